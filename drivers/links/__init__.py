@@ -1,0 +1,1 @@
+"""Asynchronous sources of bytes."""

@@ -1,0 +1,1 @@
+"""Broadcast navigation bits to records, and back."""

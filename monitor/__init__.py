@@ -1,0 +1,1 @@
+"""A receiver-side GNSS integrity monitor."""

@@ -1,0 +1,1 @@
+"""Reports, prediction and studies."""

@@ -1,0 +1,1 @@
+"""Orbits, frames and lines of sight."""

@@ -1,0 +1,1 @@
+"""Each service turns an epoch into the same kind of assessment."""

@@ -1,0 +1,1 @@
+"""Simulated receivers, scenarios and faults."""
