@@ -1,0 +1,69 @@
+"""WGS 84: Earth-fixed, geodetic and local east-north-up coordinates."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from drivers.arrays import Floats
+
+SEMI_MAJOR_M = 6_378_137.0
+_FLATTENING = 1 / 298.257223563
+_E2 = _FLATTENING * (2 - _FLATTENING)
+
+
+def ecef_from_geodetic(lat_deg: ArrayLike, lon_deg: ArrayLike, height_m: ArrayLike) -> Floats:
+    """Scalars or (...) arrays to (..., 3)."""
+    lat, lon = np.radians(lat_deg), np.radians(lon_deg)
+    normal_m = SEMI_MAJOR_M / np.sqrt(1 - _E2 * np.sin(lat) ** 2)
+    from_axis_m = (normal_m + height_m) * np.cos(lat)
+    z_m = (normal_m * (1 - _E2) + height_m) * np.sin(lat)
+    return np.stack(np.broadcast_arrays(from_axis_m * np.cos(lon), from_axis_m * np.sin(lon), z_m), axis=-1)
+
+
+def geodetic_from_ecef(ecef_m: Floats) -> tuple[float, float, float]:
+    """One point, (3,), to latitude and longitude in degrees and ellipsoidal height in metres."""
+    x, y, z = ecef_m.tolist()
+    from_axis_m = math.hypot(x, y)
+    lat = math.atan2(z, from_axis_m * (1 - _E2))
+    for _ in range(4):  # each pass gains more than two digits
+        normal_m = SEMI_MAJOR_M / math.sqrt(1 - _E2 * math.sin(lat) ** 2)
+        lat = math.atan2(z + _E2 * normal_m * math.sin(lat), from_axis_m)
+    surface_m = SEMI_MAJOR_M * math.sqrt(1 - _E2 * math.sin(lat) ** 2)
+    height_m = from_axis_m * math.cos(lat) + z * math.sin(lat) - surface_m
+    return math.degrees(lat), math.degrees(math.atan2(y, x)), height_m
+
+
+def enu_axes(lat_deg: float, lon_deg: float) -> Floats:
+    """(3, 3): the rows are east, north and up, so `axes @ ecef` is local and `enu @ axes` Earth-fixed."""
+    lat, lon = math.radians(lat_deg), math.radians(lon_deg)
+    sin_lat, cos_lat, sin_lon, cos_lon = math.sin(lat), math.cos(lat), math.sin(lon), math.cos(lon)
+    return np.array(
+        [
+            [-sin_lon, cos_lon, 0.0],
+            [-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat],
+            [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat],
+        ]
+    )
+
+
+class Place:
+    """A point with its local frame."""
+
+    __slots__ = ("axes", "ecef_m", "height_m", "lat_deg", "lon_deg")
+
+    def __init__(self, ecef_m: Floats) -> None:
+        self.ecef_m = ecef_m
+        self.lat_deg, self.lon_deg, self.height_m = geodetic_from_ecef(ecef_m)
+        self.axes = enu_axes(self.lat_deg, self.lon_deg)
+
+    @classmethod
+    def at(cls, lat_deg: float, lon_deg: float, height_m: float) -> "Place":
+        return cls(ecef_from_geodetic(lat_deg, lon_deg, height_m))
+
+    def moved(self, enu_m: Floats) -> "Place":
+        return Place(self.ecef_m + enu_m @ self.axes)
+
+    def offset_enu_m(self, ecef_m: Floats) -> Floats:
+        """Where points, (..., 3), lie as seen from here."""
+        return (ecef_m - self.ecef_m) @ self.axes.T

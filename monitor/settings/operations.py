@@ -1,0 +1,43 @@
+"""What each operation demands. The limits are those of ICAO Annex 10, volume I, table 3.7.2.4-1."""
+
+from dataclasses import dataclass
+
+_APPROACH_S = 150.0
+_HOUR_S = 3600.0
+
+
+@dataclass(frozen=True, slots=True)
+class Operation:
+    name: str
+    hal_m: float
+    val_m: float | None = None  # None: no vertical guidance
+    risk_budget: float = 1e-7
+    period_s: float = _HOUR_S
+    lal_m: float | None = None  # across the approach, for a service that bounds that
+    emt_limit_m: float | None = None
+    sigma_up_limit_m: float | None = None
+
+    @property
+    def vertical(self) -> bool:
+        return self.val_m is not None
+
+
+def _approach(name: str, val_m: float, **more: float) -> Operation:
+    return Operation(name, 40.0, val_m, 2e-7, _APPROACH_S, **more)
+
+
+OPERATIONS = {
+    operation.name: operation
+    for operation in (
+        Operation("enroute", 3704.0),
+        Operation("terminal", 1852.0),
+        Operation("npa", 556.0),
+        _approach("lpv", 50.0),
+        # The two further criteria are those of the EU-US Working Group C for LPV-200.
+        _approach("lpv200", 35.0, emt_limit_m=15.0, sigma_up_limit_m=1.87),
+        _approach("apv2", 20.0),
+        _approach("cat1", 10.0),
+        # Autoland: GBAS's limits near the runway, and 1e-9 over the last 30 s.
+        Operation("cat3", 17.0, 10.0, 1e-9, 30.0, lal_m=17.0),
+    )
+}
