@@ -28,7 +28,9 @@ class LockTracker:
         gap_s = (tow_s - self._seen_tow_s[slot]) % WEEK_S
         earlier_s = self._least_s[slot]
         # Unbroken lock has lasted for the whole gap; a signal never seen has a NaN gap, and fails.
-        held = (least_s >= earlier_s) & (most_s >= gap_s) & (shifted == self._shifted[slot])
+        # Where a coarse counter leaves that open, it must at least have room for the earlier lock as well.
+        lasted = (least_s >= gap_s) | (most_s >= earlier_s + gap_s)
+        held: Bools = lasted & (least_s >= earlier_s) & (shifted == self._shifted[slot])
         self._seen_tow_s[slot] = tow_s
         self._least_s[slot] = least_s
         self._shifted[slot] = shifted

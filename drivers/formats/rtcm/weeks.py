@@ -1,0 +1,116 @@
+"""Gives full weeks to RTCM's times, from what the stream or the caller says and never from a clock."""
+
+from drivers.gpstime import DAY_S, WEEK_S, GpsTime, full_week
+from drivers.records import Ephemeris, NavMessage
+
+GALILEO_WEEK_ZERO = 1024
+_HOUR_S = 3600
+_FIRST_WEEK = 1024  # an earlier date is the default of a receiver that has not found the time yet
+_FRESH_S = 4 * _HOUR_S  # how long a Galileo ephemeris is valid (OS SDD)
+
+
+def _apart_s(tow_s: float, other_s: float) -> float:
+    """The first time of week less the second, the short way round."""
+    return (tow_s - other_s + WEEK_S / 2) % WEEK_S - WEEK_S / 2
+
+
+class Weeks:
+    """From weakest to strongest, the evidence is a hint, fresh Galileo ephemerides, and a stated date."""
+
+    def __init__(self) -> None:
+        self._anchor: GpsTime | None = None  # within half a week of the present
+        self._stated = False
+        self._from_galileo = False
+        self._galileo_toes: dict[int, GpsTime] = {}
+        self._heard_tow_s: float | None = None
+        self._epoch: GpsTime | None = None
+        self._unbroken_s = 0.0
+        self._toe: GpsTime | None = None
+
+    def hint(self, near: GpsTime) -> None:
+        if not (self._stated or self._from_galileo):
+            self._move(near)
+
+    def state(self, time: GpsTime) -> None:
+        """Takes a date from the stream. Once there is one, another must fit the epochs to replace it."""
+        fits = self._heard_tow_s is None or abs(_apart_s(time.tow_s, self._heard_tow_s)) < _HOUR_S
+        if time.week >= _FIRST_WEEK and (fits or not self._stated):
+            self._stated = True
+            self._move(time)
+
+    def hear_epoch(self, tow_s: float) -> None:
+        self._heard_tow_s = tow_s
+        if self._anchor is None:
+            self._consult_galileo()
+
+    def hear_ephemeris(self, undated: Ephemeris) -> None:
+        if undated.message is not NavMessage.LNAV:
+            self._galileo_toes[undated.satellite] = self._galileo_toe(undated.toe)
+            self._consult_galileo()
+
+    def epoch_time(self, tow_s: float) -> GpsTime | None:
+        if self._anchor is None:
+            return None
+        if self._epoch and abs(step_s := _apart_s(tow_s, self._epoch.tow_s)) < _HOUR_S:
+            self._epoch = self._epoch.nearest(tow_s)
+            self._unbroken_s += step_s
+            # A false time of week must not drag the anchor so far that the true one lands in another week.
+            if abs(self._epoch - self._anchor) < 2 * DAY_S or self._unbroken_s > _HOUR_S:
+                self._anchor = self._epoch
+        else:
+            self._epoch, self._unbroken_s = self._anchor.nearest(tow_s), 0.0
+        return self._epoch
+
+    def toe(self, undated: Ephemeris) -> GpsTime | None:
+        if undated.message is not NavMessage.LNAV:
+            toe = self._galileo_toe(undated.toe)
+        elif near := self._anchor or max(self._galileo_toes.values(), default=None):
+            toe = GpsTime(full_week(undated.toe.week, 1024, near.week), undated.toe.tow_s)
+        else:
+            return None
+        self._toe = self._across_week_end(toe)
+        return self._toe
+
+    def _move(self, anchor: GpsTime) -> None:
+        self._anchor = anchor
+        if self._epoch and abs(self._epoch - anchor) > WEEK_S / 2:
+            self._epoch = None
+
+    def _galileo_toe(self, field: GpsTime) -> GpsTime:
+        """Some encoders write the GPS week. Galileo's own does not reach 2048 until November 2038."""
+        proper, as_gps = field.week + GALILEO_WEEK_ZERO, field.week
+        if self._anchor and as_gps >= _FIRST_WEEK:
+            for week in (proper, as_gps):
+                if abs(week - self._anchor.week) <= 52:
+                    return GpsTime(week, field.tow_s)
+        return GpsTime(as_gps if field.week >= 2048 else proper, field.tow_s)
+
+    def _across_week_end(self, toe: GpsTime) -> GpsTime:
+        """Encoders write the week of toe or the week of sending, which differ only around the week's end."""
+        if toe.tow_s <= 2 * _HOUR_S:  # a GPS ephemeris is first sent two hours ahead of its toe
+            other = toe + WEEK_S
+        elif toe.tow_s >= WEEK_S - DAY_S:
+            other = toe + -WEEK_S
+        else:
+            return toe
+        if self._epoch:
+            reach_s = _FRESH_S if other > toe else DAY_S
+            return other if abs(other - self._epoch) <= reach_s else toe
+        return other if any(near and abs(other - near) < DAY_S for near in (self._toe, self._anchor)) else toe
+
+    def _consult_galileo(self) -> None:
+        """Dates the stream by ephemerides whose toe is close to the epochs' time of week.
+
+        Those from across the week's end have no say, since their week field can be read in two ways. A stale
+        one can look fresh a week later, so overruling a hint takes two, and they never turn the week back.
+        """
+        tow_s = self._heard_tow_s
+        if self._stated or tow_s is None:
+            return
+        weeks = [toe.week for toe in self._galileo_toes.values() if abs(toe.tow_s - tow_s) < _FRESH_S]
+        agreed = [week for week in weeks if self._anchor is None or weeks.count(week) >= 2]
+        if agreed:
+            time = GpsTime(max(agreed), tow_s)
+            if not (self._from_galileo and self._anchor and time < self._anchor):
+                self._from_galileo = True
+                self._move(time)

@@ -1,0 +1,164 @@
+"""Bytes in, records out, for any mix of UBX, RTCM 3 and NMEA. No I/O and no clock."""
+
+from collections import Counter, deque
+from dataclasses import dataclass, field
+
+from drivers.formats.framer import Frame, Framer, Protocol
+from drivers.formats.nmea import NmeaDecoder, sentence_name
+from drivers.formats.rtcm.decoder import Item, RtcmDecoder, message_number
+from drivers.formats.rtcm.ephemerides import UndatedEphemeris
+from drivers.formats.rtcm.epochs import Epoch
+from drivers.formats.rtcm.weeks import Weeks
+from drivers.formats.ubx import UbxDecoder, message_name
+from drivers.gpstime import GpsTime
+from drivers.records import LeapSeconds, Observations, ReceiverFix, Record
+
+MAX_WAITING = 7200  # records held back for want of a week: two hours at 1 Hz
+_MAX_NAMES = 1024  # kinds of message counted by name; a busy receiver sends a few dozen
+_SAME_EPOCH_S = 1.5  # an RTCM epoch can close one second before or after the same instant comes as UBX
+
+
+@dataclass(slots=True)
+class Stats:
+    """The two counts "without week" are of records that overflowed, or still waited at the end of input."""
+
+    bytes: int = 0
+    messages: Counter[str] = field(default_factory=Counter)
+    bad_frames: int = 0
+    skipped_bytes: int = 0
+    epochs_without_week: int = 0
+    ephemerides_without_week: int = 0
+
+
+class Decoder:
+    """Gives the same records however the bytes are cut into chunks, and never raises on bad ones."""
+
+    def __init__(self, near: GpsTime | None = None) -> None:
+        self.stats = Stats()
+        self.time: GpsTime | None = None  # of the latest epoch
+        self._framer = Framer()
+        self._weeks = Weeks()
+        self._rtcm = RtcmDecoder(self._weeks)
+        self._ubx = UbxDecoder()
+        self._nmea = NmeaDecoder()
+        self._waiting: deque[Item] = deque()
+        self._overflowed: Counter[type] = Counter()
+        self._malformed = 0
+        self._ubx_epoch: GpsTime | None = None
+        if near is not None:
+            self.hint(near)
+
+    @property
+    def waiting(self) -> int:
+        """How many records are held back until the week is known."""
+        return len(self._waiting)
+
+    def hint(self, near: GpsTime) -> None:
+        """Offers a time within three days of the data's. What waited for it comes with the next call."""
+        self._weeks.hint(near)
+        if self.time is None:
+            self._ubx.hint(near)
+            self._nmea.near = self._nmea.near if self._nmea.stated else near
+
+    def feed(self, data: bytes) -> list[Record]:
+        records = self._release([])
+        for frame in self._framer.feed(data):
+            try:
+                items = self._decode(frame)
+            except ValueError:
+                self._malformed += 1
+            else:
+                if items or self._waiting:
+                    records += self._release(items)
+        self.stats.bytes += len(data)
+        self._update_stats(self._overflowed)
+        return records
+
+    def flush(self) -> list[Record]:
+        """Closes an open RTCM epoch. For live links, after a silence; an unfinished frame is kept."""
+        records = self._release(self._rtcm.flush())
+        self._update_stats(self._overflowed)
+        return records
+
+    def close(self) -> list[Record]:
+        """Ends the input. What still lacks a week is counted, and comes from another close() after a hint."""
+        self._framer.close()
+        records = self._release([*self._rtcm.flush(), *self._nmea.close()])
+        for _ in range(len(self._waiting)):
+            item = self._waiting.popleft()
+            if (dated := self._dated(item)) is None:
+                self._waiting.append(item)
+            else:
+                records += dated
+        self._update_stats(self._overflowed + Counter(map(type, self._waiting)))
+        return records
+
+    def _decode(self, frame: Frame) -> list[Item]:
+        protocol, body = frame
+        if protocol is Protocol.RTCM:
+            if not body:
+                return []  # casters send empty frames to keep the link alive
+            self._count(f"RTCM {message_number(body)}")
+            return self._rtcm.decode(body)
+        if protocol is Protocol.UBX:
+            return [*self._decode_ubx(int.from_bytes(body[:2]), body[4:])]
+        self._count(f"NMEA {sentence_name(body)}")
+        earlier = self._nmea.stated
+        records = self._nmea.decode(body)
+        if self._nmea.stated and self._nmea.stated is not earlier:
+            self._weeks.state(self._nmea.stated)
+            self._ubx.hint(self._nmea.stated)
+        return [*records]
+
+    def _decode_ubx(self, message: int, payload: bytes) -> list[Record]:
+        self._count(f"UBX {message_name(message).removeprefix('UBX ')}")
+        records = self._ubx.decode(message, payload)
+        for record in records:
+            if isinstance(record, Observations | ReceiverFix) and record.time:
+                self._weeks.state(record.time)
+                self._nmea.near = record.time
+        return records
+
+    def _release(self, items: list[Item]) -> list[Record]:
+        """Queues the items, and gives out the queue as far as it can be dated."""
+        self._waiting += items
+        records: list[Record] = []
+        while self._waiting:
+            dated = self._dated(self._waiting[0])
+            if dated is None and len(self._waiting) <= MAX_WAITING:
+                break
+            item = self._waiting.popleft()
+            if dated is None:
+                self._overflowed[type(item)] += 1
+            else:
+                records += dated
+        return records
+
+    def _dated(self, item: Item) -> list[Record] | None:
+        """None if the item needs a week that is not known yet."""
+        if isinstance(item, Epoch):
+            if (time := self._weeks.epoch_time(item.tow_s)) is None:
+                return None
+            if self._ubx_epoch and abs(time - self._ubx_epoch) < _SAME_EPOCH_S:
+                return []  # a receiver that sends both says more in UBX
+            self.time = self._nmea.near = time
+            self._ubx.hint(time)
+            return [item.at(time)]
+        if isinstance(item, UndatedEphemeris):
+            toe = self._weeks.toe(item.ephemeris)
+            return None if toe is None else [item.at(toe)]
+        if isinstance(item, Observations):
+            self.time = self._ubx_epoch = item.time
+        elif isinstance(item, LeapSeconds):
+            self._nmea.leap_s = item.gps_minus_utc_s
+        return [item]
+
+    def _count(self, name: str) -> None:
+        messages = self.stats.messages
+        messages[name if name in messages or len(messages) < _MAX_NAMES else "other"] += 1
+
+    def _update_stats(self, without_week: Counter[type]) -> None:
+        self.stats.bad_frames = self._framer.bad_frames + self._malformed
+        self.stats.skipped_bytes = self._framer.skipped_bytes
+        self.stats.epochs_without_week = without_week[Epoch]
+        self.stats.ephemerides_without_week = without_week[UndatedEphemeris]
