@@ -46,7 +46,7 @@ def _weather(lat_deg: Floats | float, day_of_year: Floats | float) -> list[Float
     """The five sea-level parameters of the table's columns."""
     coldest_day = 28 + 183 * (lat_deg < 0)
     season = np.cos(2 * np.pi * (day_of_year - coldest_day) / _YEAR_DAYS)
-    from_equator = abs(lat_deg)
+    from_equator = np.abs(lat_deg)
     return [
         np.interp(from_equator, _LATITUDES_DEG, mean)
         - np.interp(from_equator, _LATITUDES_DEG, swing) * season

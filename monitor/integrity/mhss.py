@@ -1,0 +1,281 @@
+"""Multiple hypothesis solution separation: thresholds and protection levels from geometry alone.
+
+Follows the WG-C ARAIM algorithm description; docs/araim.md has the equations. Arrays over subsets have K
+entries on their last axis: the set in use, then one subset for each fault mode. Axes are east, north, up.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from drivers.arrays import Bools, Floats, Ints
+from drivers.errors import InputError
+from monitor.integrity.fault_modes import Fault, Listing, list_faults, merge
+from monitor.integrity.least_squares import redundancy, solve_subsets
+from monitor.integrity.levels import solve_levels_m
+
+# The part of the integrity budget that belongs to the full set of satellites. The rest is kept for exclusion.
+FULL_SET_SHARE = 0.5
+# Dropping a clock group's only satellite moves nothing: without a floor, rounding would raise alarms.
+_LEAST_THRESHOLD_M = 1e-4
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """An operation's probabilities, each over one exposure."""
+
+    phmi_vert: float
+    phmi_hor: float
+    pfa_vert: float
+    pfa_hor: float
+    p_thres: float  # the most that may go unmonitored
+    p_emt: float
+    n_es_int: float  # independent trials in one exposure, for integrity
+    n_es_cont: float  # and for false alerts
+    exposure_s: float
+
+
+# The constants of MAAST for ARAIM 2.
+LPV_200 = Allocation(9.8e-8, 2e-9, 3.9e-6, 9e-7, 6e-8, 1e-5, 25, 25, 150.0)
+HORIZONTAL = Allocation(1e-9, 9.9e-8, 1e-9, 5e-7, 9e-8, 1e-5, 450, 450, 3600.0)
+
+
+@dataclass(frozen=True)
+class Support:
+    """A constellation's fault probabilities at an instant, and the mean durations of its faults."""
+
+    p_sat: float
+    p_const: float
+    mfd_sat_h: float
+    mfd_const_h: float
+
+
+@dataclass(frozen=True)
+class Sky:
+    """n satellites. For `predict`, the float arrays may share leading batch axes."""
+
+    los_enu: Floats  # (n, 3) unit vectors to the satellites
+    clock: Ints  # (n,) satellites with the same number share a receiver clock
+    constellation: Ints  # (n,) indices into the support data
+    sigma_int_m: Floats
+    sigma_acc_m: Floats
+    bias_m: Floats
+
+    def select(self, chosen: Bools) -> "Sky":
+        return Sky(
+            self.los_enu[..., chosen, :],
+            self.clock[chosen],
+            self.constellation[chosen],
+            self.sigma_int_m[..., chosen],
+            self.sigma_acc_m[..., chosen],
+            self.bias_m[..., chosen],
+        )
+
+
+class Modes(NamedTuple):
+    """The subsets to solve. They depend on no geometry, so one instance serves many epochs."""
+
+    keep: Floats  # (n, K) ones and zeros
+    same_clock: Floats  # (n, n) ones and zeros
+    p: Floats  # (K,) the weight of each term of the level equation: 2 for the first, which has two tails
+    p_exposure: Floats  # (K,) 1 for the first
+    p_common: float  # unmonitored whichever satellites are excluded
+    p_lost: float  # unmonitored because of this exclusion
+    n_unsolvable: int
+    redundancy: int  # of the set in use
+
+
+class Separation(NamedTuple):
+    """The estimators and their tests. A mode that the geometry cannot solve repeats the first subset."""
+
+    modes: Modes
+    solvable: Bools  # (..., K)
+    n_modes: Ints  # (...) solvable fault modes
+    p_lost: Floats  # (...) `modes.p_lost` and the modes that the geometry cannot solve
+    projection: Floats  # (..., 3, n) of the set in use
+    difference: Floats  # (..., 3, n, K) S_k − S_0
+    covariance_m2: Floats  # (..., 3, 3, K)
+    sigma_m: Floats  # (..., 3, K)
+    bias_m: Floats  # (..., 3, K)
+    threshold_m: Floats  # (..., 3, K)
+
+
+class Prediction(NamedTuple):
+    """What a geometry (...) supports while its tests pass. NaN stands for no level, or for no fix."""
+
+    level_enu_m: Floats  # (..., 3)
+    hpl_m: Floats
+    vpl_m: Floats
+    emt_m: Floats
+    sigma_v_acc_m: Floats
+    share: float
+    separation: Separation
+
+    @property
+    def p_not_monitored(self) -> Floats:
+        return self.separation.modes.p_common + self.separation.p_lost
+
+    @property
+    def n_modes(self) -> Ints:
+        return self.separation.n_modes
+
+    @property
+    def n_unsolvable(self) -> Ints:
+        count: Ints = self.separation.modes.n_unsolvable + (~self.separation.solvable[..., 1:]).sum(axis=-1)
+        return count
+
+
+def _event(satellites: int, p: float, mfd_h: float, exposure_s: float) -> Fault:
+    if not (mfd_h > 0 and 0 <= (p_exposure := p * (1 + exposure_s / (3600 * mfd_h))) < 1):
+        raise InputError(
+            f"A fault probability of {p} with a mean duration of {mfd_h} h is impossible: "
+            "give a small probability and a positive duration."
+        )
+    return Fault(satellites, p, p_exposure)
+
+
+def _kept(removed: list[int], n: int) -> Bools:
+    """(n, K): whether each satellite is outside each set."""
+    size = n // 8 + 1
+    packed = np.frombuffer(b"".join(bits.to_bytes(size, "little") for bits in removed), np.uint8)
+    kept: Bools = np.unpackbits(packed.reshape(-1, size), axis=1, count=n, bitorder="little").T == 0
+    return kept
+
+
+def _solvable(faults: list[Fault], clock: Ints) -> tuple[list[Fault], float]:
+    """The faults that leave as many satellites as unknowns, and the probability of the others."""
+    spare = redundancy(clock, _kept([fault.satellites for fault in faults], len(clock))).tolist()
+    pairs = list(zip(faults, spare, strict=True))
+    return [fault for fault, n in pairs if n >= 0], sum(fault.p_exposure for fault, n in pairs if n < 0)
+
+
+@lru_cache(maxsize=256)
+def list_modes(
+    clock: tuple[int, ...],
+    constellation: tuple[int, ...],
+    support: tuple[Support, ...],
+    allocation: Allocation,
+    excluded: tuple[int, ...] = (),
+    listing: Listing = Listing.GROUPED,
+    p_sat: tuple[float, ...] | None = None,
+) -> Modes:
+    """The modes of the whole sky, with the `excluded` satellites then taken out of every subset."""
+    exposure_s = allocation.exposure_s
+    narrow = tuple(
+        _event(1 << i, support[c].p_sat if p_sat is None else p_sat[i], support[c].mfd_sat_h, exposure_s)
+        for i, c in enumerate(constellation)
+    )
+    members = {c: sum(1 << i for i, own in enumerate(constellation) if own == c) for c in set(constellation)}
+    wide = tuple(
+        _event(members[c], support[c].p_const, support[c].mfd_const_h, exposure_s) for c in sorted(members)
+    )
+    listed, p_unlisted = list_faults(narrow, wide, allocation.p_thres, listing)
+
+    clocks = np.array(clock, dtype=np.int64)
+    whole_sky, p_unsolvable = _solvable(list(listed), clocks)
+    out = sum(1 << i for i in excluded)
+    # A fault of excluded satellites alone leaves the set in use fault-free, which the first term covers.
+    reduced = merge(Fault(bits | out, p, exposure) for bits, p, exposure in whole_sky if bits & ~out)
+    faults, p_lost = _solvable(reduced, clocks)
+    keep = _kept([out] + [fault.satellites for fault in faults], len(clock))
+    return Modes(
+        keep=np.ascontiguousarray(keep, dtype=np.float64),
+        same_clock=(clocks[:, None] == clocks).astype(np.float64),
+        p=np.array([2.0] + [fault.p for fault in faults]),
+        p_exposure=np.array([1.0] + [fault.p_exposure for fault in faults]),
+        p_common=p_unlisted + p_unsolvable,
+        p_lost=p_lost,
+        n_unsolvable=len(listed) - len(whole_sky) + len(reduced) - len(faults),
+        redundancy=int(redundancy(clocks, keep[:, :1])[0]),
+    )
+
+
+@lru_cache(maxsize=16)
+def _per_axis(allocation: Allocation) -> tuple[Floats, Floats]:
+    """For one trial on each axis: one tail's false alert probability, and its part of the whole budget."""
+    a = allocation
+    false_alert = np.array([a.pfa_hor / 4, a.pfa_hor / 4, a.pfa_vert / 2]) / a.n_es_cont
+    integrity = np.array([a.phmi_hor / 2, a.phmi_hor / 2, a.phmi_vert]) / (a.phmi_vert + a.phmi_hor)
+    # An axis with no false alert budget gets a threshold that is far out, yet finite.
+    return np.maximum(false_alert, 1e-300), integrity / a.n_es_int
+
+
+def _weighted_sum(weights: Floats, terms: Floats) -> Floats:
+    """Σ over satellites of `weights` (..., n) times `terms` (..., 3, n, K)."""
+    return (weights[..., None, None, :] @ terms)[..., 0, :]
+
+
+def separate(sky: Sky, modes: Modes, allocation: Allocation) -> Separation:
+    """Every subset's estimator, sigma, bias bound and threshold."""
+    projection, covariance_m2, solvable = solve_subsets(
+        sky.los_enu, sky.sigma_int_m, modes.same_clock, modes.keep
+    )
+    if modes.redundancy < 0:
+        solvable = np.zeros_like(solvable)
+    if not solvable.all():
+        solvable = solvable & solvable[..., :1]
+        where, fix = solvable[..., None, None, :], np.where(solvable[..., None, None, :1], 1.0, np.nan)
+        projection = np.where(where, projection, projection[..., :1] * fix)
+        covariance_m2 = np.where(where, covariance_m2, covariance_m2[..., :1] * fix)
+    n_modes = solvable[..., 1:].sum(axis=-1)
+    difference = projection - projection[..., :1]
+    k_fa = -ndtri(_per_axis(allocation)[0] / np.maximum(n_modes, 1)[..., None])
+    sigma_separation_m = np.sqrt(_weighted_sum(sky.sigma_acc_m**2, difference * difference))
+    return Separation(
+        modes=modes,
+        solvable=solvable,
+        n_modes=n_modes,
+        p_lost=modes.p_lost + ~solvable @ modes.p_exposure,
+        projection=projection[..., 0],
+        difference=difference,
+        covariance_m2=covariance_m2,
+        sigma_m=np.sqrt(np.einsum("...iik->...ik", covariance_m2)),
+        bias_m=_weighted_sum(sky.bias_m, np.abs(projection)),
+        threshold_m=np.maximum(k_fa[..., None] * sigma_separation_m, _LEAST_THRESHOLD_M),
+    )
+
+
+def bound(sky: Sky, separation: Separation, allocation: Allocation, share: float) -> Prediction:
+    """The levels of a set that owns `share` of what the unmonitored faults leave of the integrity budget."""
+    modes = separation.modes
+    budget = share * (allocation.phmi_vert + allocation.phmi_hor - modes.p_common) - separation.p_lost
+    p = modes.p * separation.solvable
+    level_m = solve_levels_m(
+        p[..., None, :],
+        separation.threshold_m + separation.bias_m,
+        separation.sigma_m,
+        budget[..., None] * _per_axis(allocation)[1],
+    )
+    return Prediction(
+        level_enu_m=level_m,
+        hpl_m=np.hypot(level_m[..., 0], level_m[..., 1]),
+        vpl_m=level_m[..., 2],
+        emt_m=(separation.threshold_m[..., 2, 1:] * (p[..., 1:] >= allocation.p_emt)).max(
+            axis=-1, initial=0.0
+        ),
+        sigma_v_acc_m=np.sqrt(np.vecdot(separation.projection[..., 2, :] ** 2, sky.sigma_acc_m**2)),
+        share=share,
+        separation=separation,
+    )
+
+
+def predict(
+    sky: Sky,
+    support: tuple[Support, ...],
+    allocation: Allocation,
+    share: float = FULL_SET_SHARE,
+    listing: Listing = Listing.GROUPED,
+    p_sat: Floats | None = None,
+) -> Prediction:
+    """The levels of a sky, or of a batch of skies that share `clock` and `constellation`.
+
+    The defaults give what the live monitor gives; `share=1` is detection without exclusion. `p_sat` (n,)
+    replaces the support data's probability, satellite by satellite.
+    """
+    own_p_sat = None if p_sat is None else tuple(p_sat.tolist())
+    clock, constellation = tuple(sky.clock.tolist()), tuple(sky.constellation.tolist())
+    modes = list_modes(clock, constellation, support, allocation, (), listing, own_p_sat)
+    return bound(sky, separate(sky, modes, allocation), allocation, share)
