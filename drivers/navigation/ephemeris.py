@@ -1,0 +1,78 @@
+"""Between an Ephemeris and the named values that navigation messages and files carry."""
+
+from collections.abc import Mapping
+from math import tau
+
+from drivers.gpstime import WEEK_S, GpsTime
+from drivers.navigation.accuracy import sisa_index, sisa_m, ura_index, ura_m
+from drivers.navigation.layout import Values
+from drivers.records import Ephemeris, NavMessage
+from drivers.signals import PER_SYSTEM
+
+GALILEO_FIRST_WEEK = 1024  # the GPS week in which Galileo's count began
+
+# The most that either system can broadcast (IS-GPS-200 tables 20-I and 20-III; Galileo OS SIS ICD 5.1).
+_LIMITS = {
+    "af0": 2**-4, "af1": 2**-26, "af2": 2**-48, "sqrt_a": 8192, "eccentricity": 0.5,
+    "m0": tau, "omega0": tau, "i0": tau, "perigee": tau,
+    "delta_n": 1.2e-8, "omega_dot": 3e-6, "i_dot": 3e-9,
+    "cuc": 2**-14, "cus": 2**-14, "cic": 2**-14, "cis": 2**-14, "crc": 1024, "crs": 1024,
+}  # fmt: skip
+_LARGEST_GROUP_DELAY_S = 2**-23
+_LEAST_SQRT_A = 2530  # any less lies inside the Earth
+_GROUP_DELAYS = {
+    NavMessage.LNAV: ("tgd_s",),
+    NavMessage.INAV: ("bgd_e5a_s", "bgd_e5b_s"),
+    NavMessage.FNAV: ("bgd_e5a_s",),
+}
+
+
+def accuracy_m(message: NavMessage, index: float) -> float | None:
+    return (ura_m if message is NavMessage.LNAV else sisa_m)(int(index))
+
+
+def from_values(satellite: int, message: NavMessage, values: Mapping[str, float], near: GpsTime) -> Ephemeris:
+    """`near` is within days of toe. Raises ValueError for values that no satellite could have sent."""
+    limits = _LIMITS | dict.fromkeys(_GROUP_DELAYS[message], _LARGEST_GROUP_DELAY_S)
+    if not all(abs(values[name]) <= limit for name, limit in limits.items()):
+        raise ValueError("an ephemeris value is out of range")
+    if values["sqrt_a"] < _LEAST_SQRT_A or values["eccentricity"] < 0:
+        raise ValueError("an ephemeris describes no orbit")
+    if not (0 <= values["toe_s"] < WEEK_S and 0 <= values["toc_s"] < WEEK_S):
+        raise ValueError("an ephemeris time lies outside the week")
+    return Ephemeris(
+        satellite=satellite,
+        message=message,
+        issue=int(values["issue"]),
+        toe=near.nearest(values["toe_s"]),
+        toc=near.nearest(values["toc_s"]),
+        accuracy_m=accuracy_m(message, values["accuracy_index"]),
+        health=int(values["health"]),
+        alert=bool(values.get("alert")),
+        sent=None,
+        **{name: values[name] for name in limits},
+    )
+
+
+def to_values(ephemeris: Ephemeris, start: GpsTime) -> Values:
+    """What a page that begins at `start` can say of the ephemeris."""
+    gps = ephemeris.message is NavMessage.LNAV
+    step_s = 16 if gps else 60
+    if ephemeris.toe.tow_s % step_s or ephemeris.toc.tow_s % step_s:
+        raise ValueError(f"{ephemeris.message} needs toe and toc to be multiples of {step_s} s")
+    return {name: getattr(ephemeris, name) for name in (*_LIMITS, *_GROUP_DELAYS[ephemeris.message])} | {
+        "prn": ephemeris.satellite % PER_SYSTEM,
+        "issue": ephemeris.issue,
+        "toe_s": ephemeris.toe.tow_s,
+        "toc_s": ephemeris.toc.tow_s,
+        "accuracy_index": (ura_index if gps else sisa_index)(ephemeris.accuracy_m),
+        "health": ephemeris.health,
+        "alert": ephemeris.alert,
+        "week": start.week if gps else start.week - GALILEO_FIRST_WEEK,
+        "tow_s": start.tow_s,
+    }
+
+
+def leap_values(leap_s: int, start: GpsTime) -> Values:
+    """The UTC fields of a time when no leap second is announced."""
+    return {"leap_s": leap_s, "next_leap_s": leap_s, "leap_week": start.week, "leap_day": 1}
