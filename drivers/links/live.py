@@ -1,0 +1,45 @@
+"""Tells live sources from files, and opens the right link for an address."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from drivers.links.address import FORMS, Position, parse_address
+from drivers.links.base import Link
+
+# Near misses count too, so that they are refused as addresses and not echoed, password and all, as paths.
+_ADDRESS = re.compile(rf"(?:{'|'.join(FORMS)}):|(?!file:)\w[\w+.-]+://|[^/\\]{{2,}}:.*@", re.I)
+_WINDOWS_PORT = re.compile(r"(\\\\\.\\)?COM\d+", re.I)
+_NOT_A_PORT = re.compile(r"/dev/(null|zero|u?random|stdin|(fd|shm)/.*)|/proc/.*")
+
+
+def is_live(source: str) -> bool:
+    """Whether the source is an address or a serial port, plugged in or not."""
+    if _WINDOWS_PORT.fullmatch(source):
+        return True
+    try:
+        path = Path(os.path.realpath(source))
+        if _NOT_A_PORT.fullmatch(source) or _NOT_A_PORT.fullmatch(str(path)):
+            return False
+        if path.exists():
+            return path.is_char_device()
+        if path.is_relative_to("/dev"):
+            return True
+    except (OSError, ValueError):
+        pass  # not a possible path, but it may be an address
+    return bool(_ADDRESS.match(source.strip()))
+
+
+def open_link(
+    url: str, *, configure: bool = False, position: Callable[[], Position | None] = lambda: None
+) -> Link:
+    """The link for an address. Nothing connects until its events are read.
+
+    `configure` sets up a u-blox receiver on a serial port or behind TCP. `position` gives latitude,
+    longitude and height for casters that ask where we are, or None while they are unknown.
+    """
+    address = parse_address(url)
+    from drivers.links.tcp import TcpLink
+
+    return TcpLink(address)
