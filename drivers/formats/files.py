@@ -1,0 +1,155 @@
+"""Recognises a source's format by its content: gzip, formats made of lines, and receivers' frames."""
+
+import re
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from drivers.errors import InputError
+from drivers.formats import rinex
+from drivers.formats.compression import Gunzip, refuse_archive
+from drivers.formats.stream import Decoder, Stats
+from drivers.formats.text import LineReader, LineSplitter, Narrower, Tally
+from drivers.gpstime import GpsTime
+from drivers.records import Observations, Record
+
+
+class LineFormat(NamedTuple):
+    first_line: re.Pattern[bytes]  # matches from the line's first column, over _LOOK_BACK bytes at most
+    reader: Callable[[Tally], LineReader]
+
+
+# Where two match the same text, the earlier wins.
+LINE_FORMATS = (LineFormat(rinex.FIRST_LINE, rinex.RinexReader),)
+
+_LOOK_BACK = 128
+_HEAD_BYTES = 4
+# The start of a UBX or RTCM frame. Its control character keeps it from occurring in text.
+_FRAME_START = re.compile("\xb5\x62[\x01\x02\x05]|\xd3[\x00-\x03]")
+
+
+class FileDecoder:
+    """A Decoder that also reads gzip and RINEX, in any order. It raises InputError for what it must refuse.
+
+    Bytes go straight to the Decoder until a line format's first line is seen, so live frames never wait.
+    """
+
+    def __init__(self, near: GpsTime | None = None) -> None:
+        self.time: GpsTime | None = None  # of the latest epoch
+        self._gunzip = Gunzip()
+        self._narrower = Narrower()
+        self._frames = Decoder(near)
+        self._reader: LineReader | None = None
+        self._splitter = LineSplitter()
+        self._head = b""
+        self._recent = b""  # what the Decoder was last given
+        self._line_stats = Stats()
+        self._bytes = 0
+        self._error: InputError | None = None
+
+    @property
+    def stats(self) -> Stats:
+        """The counts so far. `bytes` is of the source as it is, before any unpacking."""
+        frames, lines = self._frames.stats, self._line_stats
+        return replace(
+            frames,
+            bytes=self._bytes,
+            messages=frames.messages + lines.messages,
+            bad_frames=frames.bad_frames + lines.bad_frames,
+            skipped_bytes=frames.skipped_bytes + lines.skipped_bytes,
+        )
+
+    @property
+    def waiting(self) -> int:
+        """How many records are held back until the week is known."""
+        return self._frames.waiting
+
+    def hint(self, near: GpsTime) -> None:
+        """Offers a time within three days of the data's. What waited for it comes with the next call."""
+        self._frames.hint(near)
+
+    def feed(self, data: bytes) -> list[Record]:
+        self._bytes += len(data)
+        return self._gather(self._feed(data))
+
+    def flush(self) -> list[Record]:
+        """Closes an open RTCM epoch. For live links, after a silence."""
+        return self._gather(iter([self._frames.flush()]))
+
+    def close(self) -> list[Record]:
+        """Ends the input. What still lacks a week comes from another close() after a hint."""
+        return self._gather(self._close())
+
+    def _gather(self, batches: Iterator[list[Record]]) -> list[Record]:
+        """Records that precede a fault in the input are given first; the next call raises."""
+        if self._error:
+            raise self._error
+        records: list[Record] = []
+        try:
+            for batch in batches:
+                records += batch
+                epochs = (record.time for record in reversed(batch) if isinstance(record, Observations))
+                self.time = next(epochs, self.time)
+        except InputError as error:
+            self._error = error
+            if not records:
+                raise
+        return records
+
+    def _feed(self, data: bytes) -> Iterator[list[Record]]:
+        for piece in self._gunzip.feed(data):
+            if len(self._head) < _HEAD_BYTES:
+                self._head += piece[:_HEAD_BYTES]
+                refuse_archive(self._head)
+            yield from self._route(self._narrower.feed(piece))
+        yield self._frames.feed(b"")  # whatever a hint has released
+
+    def _close(self) -> Iterator[list[Record]]:
+        yield from self._route(self._narrower.close())
+        bad_frames = self.stats.bad_frames
+        if self._reader is not None:
+            yield self._end_lines(self._reader)
+        yield self._frames.close()
+        if self._gunzip.close() and self.stats.bad_frames == bad_frames:  # count one cut once
+            self._line_stats.bad_frames += 1
+
+    def _route(self, data: bytes) -> Iterator[list[Record]]:
+        while data:
+            if self._reader is None:
+                data = yield from self._read_frames(data)
+            else:
+                data = yield from self._read_lines(self._reader, data)
+
+    def _read_frames(self, data: bytes) -> Generator[list[Record], None, bytes]:
+        """Returns what is left if a line format begins."""
+        window = self._recent + data
+        found = [(match, kind) for kind in LINE_FORMATS if (match := kind.first_line.search(window))]
+        if not found:
+            self._recent = window[-_LOOK_BACK:]
+            yield self._frames.feed(data)
+            return b""
+        match, kind = min(found, key=lambda pair: pair[0].end())
+        yield self._frames.feed(window[len(self._recent) : match.end()])
+        yield self._frames.close()
+        self._line_stats.skipped_bytes -= len(match[0])  # the Decoder took them for noise
+        self._recent, self._reader = b"", kind.reader(self._line_stats)
+        return window[match.start() :]
+
+    def _read_lines(self, reader: LineReader, data: bytes) -> Generator[list[Record], None, bytes]:
+        """Returns what is left if frames begin."""
+        text = self._splitter.take_back(2) + data.decode("latin-1")
+        frame = _FRAME_START.search(text)
+        end = frame.start() if frame else len(text)
+        for line in self._splitter.feed(text[:end]):
+            if records := reader.read(line):
+                yield records
+        if frame:
+            yield self._end_lines(reader)
+            if self.time is not None:
+                self._frames.hint(self.time)
+        return text[end:].encode("latin-1")
+
+    def _end_lines(self, reader: LineReader) -> list[Record]:
+        rest = self._splitter.rest
+        self._reader, self._splitter = None, LineSplitter()
+        return reader.close(rest.rstrip("\x1a\0"))  # DOS's end-of-file mark, or padding

@@ -1,0 +1,112 @@
+"""What plain and compact observation files share: the epoch line, events, and the making of an epoch."""
+
+import re
+from collections.abc import Iterable
+from math import isnan, nan
+from typing import NamedTuple
+
+import numpy as np
+
+from drivers.formats.continuity import Continuity
+from drivers.formats.rinex.fields import calendar_time
+from drivers.formats.rinex.header import Header
+from drivers.formats.text import Tally
+from drivers.records import Observations, Record
+from drivers.signals import PER_SYSTEM, SATELLITE_NAMES, System, satellite_named
+
+_POWER_FAILURE = 1
+_EVENTS = range(2, 6)
+_NEW_SITE = 3
+_SLIP_RECORDS = 6
+_LARGEST = 1e10  # what fourteen columns with three decimals can hold
+_SYSTEMS = tuple(System)
+
+# Events may leave the time blank.
+_EPOCH_LINE_2 = re.compile(r"((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}| {26})  ([0-6])([ \d]{2}\d)", re.ASCII)
+_EPOCH_LINE_3 = re.compile(r">(.{28})  ([0-6])([ \d]{2}\d)", re.ASCII)
+
+# Each name as files write it: "G07", "G 7", and in RINEX 2 also " 07" and "  7".
+SATELLITES = {
+    letter + digits: satellite
+    for name in SATELLITE_NAMES
+    if (satellite := satellite_named(name)) is not None
+    for letter in (name[0], name[0].replace("G", " "))
+    for digits in (name[1:], f"{int(name[1:]):2d}")
+}
+
+
+def system_of(satellite: int) -> System:
+    return _SYSTEMS[satellite // PER_SYSTEM]
+
+
+class EpochLine(NamedTuple):
+    time: str
+    flag: int
+    entries: int  # satellites, or the header records of an event
+
+    @property
+    def is_event(self) -> bool:
+        return self.flag in _EVENTS
+
+
+def epoch_line(line: str, version: int) -> EpochLine | None:
+    match = (_EPOCH_LINE_2 if version == 2 else _EPOCH_LINE_3).match(line)
+    return EpochLine(match[1], int(match[2]), int(match[3].replace(" ", ""))) if match else None
+
+
+class SatelliteRecord(NamedTuple):
+    satellite: int
+    values: list[float]  # one for each of the header's types; NaN if blank
+    indicators: str  # the loss-of-lock digit of each value
+
+
+class EpochMaker:
+    def __init__(self, header: Header, tally: Tally) -> None:
+        self._header = header
+        self._tally = tally
+        self._continuity = Continuity()
+
+    def lose(self) -> None:
+        """Count a broken epoch. Any loss of lock that it told of is lost with it."""
+        self._tally.bad_frames += 1
+        self._continuity.interrupt()
+
+    def announce(self, line: EpochLine) -> None:
+        """Heed an epoch flag that puts every phase in doubt."""
+        if line.flag in (_POWER_FAILURE, _NEW_SITE, _SLIP_RECORDS):
+            self._continuity.interrupt()
+
+    def make(self, line: EpochLine, satellites: Iterable[SatelliteRecord]) -> list[Record]:
+        """Raises ValueError if the epoch is malformed."""
+        if line.flag == _SLIP_RECORDS:
+            return []
+        time = self._header.gps_time(calendar_time(line.time))
+        unique = {record.satellite: record for record in satellites}
+        rows = [row for satellite in sorted(unique) for row in self._rows(unique[satellite])]
+        table = np.array(rows, dtype=np.float64).reshape(-1, 7).T.copy()
+        satellite, signal, indicator = table[:3].astype(np.int64)
+        values = table[3:]
+        if (np.abs(values) >= _LARGEST).any():
+            raise ValueError("a value is too large")
+        range_m, phase_cycles, doppler_hz, cn0_dbhz = values
+        has_phase = ~np.isnan(phase_cycles)
+        slip = self._continuity.slips(satellite, signal, has_phase, indicator & 1 != 0)
+        half_cycle = has_phase & (indicator & 2 != 0)
+        self._tally.messages[f"RINEX {self._header.version} epoch"] += 1
+        return [
+            Observations(
+                time, satellite, signal, range_m, phase_cycles, doppler_hz, cn0_dbhz, slip, half_cycle
+            )
+        ]
+
+    def _rows(self, record: SatelliteRecord) -> Iterable[tuple[float, ...]]:
+        satellite, values, indicators = record
+        system = system_of(satellite)
+        if factors := self._header.factors(system):
+            values = [value / factor for value, factor in zip(values, factors, strict=True)]
+        values = [value or nan for value in values] + [nan]  # zero means missing, and so does column -1
+        for signal, code, phase, doppler, strength in self._header.columns[system]:
+            if isnan(values[code]) and (isnan(values[phase]) or self._header.version == 2):
+                continue
+            indicator = int(indicators[phase : phase + 1].strip() or 0)
+            yield satellite, signal, indicator, values[code], values[phase], values[doppler], values[strength]

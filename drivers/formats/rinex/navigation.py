@@ -1,0 +1,140 @@
+"""The body of a navigation file, record by record."""
+
+from dataclasses import replace
+
+from drivers.formats.rinex.epochs import SATELLITES, system_of
+from drivers.formats.rinex.fields import calendar_time, klobuchar, number
+from drivers.formats.rinex.header import Header
+from drivers.formats.text import Tally
+from drivers.gpstime import DAY_S, WEEK_S, GpsTime
+from drivers.navigation.accuracy import sisa_index, ura_index
+from drivers.navigation.ephemeris import from_values
+from drivers.records import Ephemeris, NavMessage, Record
+from drivers.signals import System
+
+_FIELD = 19
+_EPHEMERIS_LINES = 8
+_IONOSPHERE_LINES = 3
+_ORBIT = (
+    "", "af0", "af1", "af2",
+    "issue", "crs", "delta_n", "m0",
+    "cuc", "eccentricity", "cus", "sqrt_a",
+    "toe_s", "cic", "omega0", "cis",
+    "i0", "crc", "perigee", "omega_dot",
+)  # fmt: skip
+# The week is left out: writers disagree on how to count it, and the record's date settles it.
+_NAMES = {
+    System.GPS: (*_ORBIT, "i_dot", "", "", "", "accuracy_m", "health", "tgd_s", "iodc", "sent_s"),
+    System.GALILEO: (
+        *_ORBIT, "i_dot", "sources", "", "", "accuracy_m", "health", "bgd_e5a_s", "bgd_e5b_s", "sent_s",
+    ),
+}  # fmt: skip
+# Bits of Galileo's data sources, most telling first: the clock's signal pair, then the signal received.
+_SOURCES = (
+    (1 << 9, NavMessage.INAV), (1 << 8, NavMessage.FNAV), (0b101, NavMessage.INAV), (0b010, NavMessage.FNAV),
+)  # fmt: skip
+_VERSION_2_SYSTEMS = {"N": "G", "L": "E", "E": "E", "G": "R", "H": "S"}  # by the file's type
+
+
+class NavigationBody:
+    def __init__(self, header: Header, tally: Tally) -> None:
+        self.header_lines_due = 0  # navigation files have no events
+        self._header = header
+        self._tally = tally
+        self._title: list[str] = []  # in RINEX 4, a record's kind, satellite and message
+        self._lines: list[str] = []
+        self._length = 0  # of the record being read; 0 while none is wanted
+
+    def read(self, line: str) -> list[Record]:
+        if self._header.version == 2:
+            line = self._widened(line)
+        if self._header.version == 4:
+            if line.startswith(">"):
+                self._begin_titled(line[1:].split())
+                return []
+        elif line[:3].strip():
+            self._begin(_EPHEMERIS_LINES if line[:3] in SATELLITES else 0)
+        if not self._length or not line.strip():
+            return []
+        self._lines.append(line)
+        return self._finish() if len(self._lines) == self._length else []
+
+    def close(self, rest: str) -> list[Record]:
+        records = self.read(rest)
+        self._begin(0)
+        return records
+
+    def _widened(self, line: str) -> str:
+        """A RINEX 2 line in the columns of RINEX 3, which begin with a system letter."""
+        if line[:1].isalpha():  # as version 2.12 may
+            return line
+        letter = "E" if self._header.system_letter == "E" else _VERSION_2_SYSTEMS[self._header.kind]
+        return (letter if line[:2].strip() else " ") + line
+
+    def _begin(self, length: int) -> None:
+        self._tally.bad_frames += bool(self._length)
+        self._lines, self._length = [], length
+
+    def _begin_titled(self, title: list[str]) -> None:
+        self._title = title
+        match title:
+            case ["EPH", name, "LNAV" | "INAV" | "FNAV", *_] if name in SATELLITES:
+                self._begin(_EPHEMERIS_LINES)
+            case ["ION", name, "LNAV", *_] if name.startswith("G"):
+                self._begin(_IONOSPHERE_LINES)
+            case _:
+                self._begin(0)
+
+    def _finish(self) -> list[Record]:
+        length, self._length = self._length, 0
+        fields = [line[start : start + _FIELD] for line in self._lines for start in range(4, 80, _FIELD)]
+        try:
+            if length == _IONOSPHERE_LINES:
+                model = klobuchar([_value(field) for field in fields[1:9]])
+                self._tally.messages["RINEX 4 ionosphere"] += 1
+                return [model] if model else []
+            ephemeris = self._ephemeris(SATELLITES[self._lines[0][:3]], fields)
+        except (ValueError, KeyError):  # a value that is malformed, or missing
+            self._tally.bad_frames += 1
+            return []
+        self._tally.messages[f"RINEX {self._header.version} {ephemeris.message}"] += 1
+        return [ephemeris]
+
+    def _ephemeris(self, satellite: int, fields: list[str]) -> Ephemeris:
+        system, toc = system_of(satellite), calendar_time(fields[0])
+        named = zip(_NAMES[system], fields, strict=False)
+        values = {name: _value(field) for name, field in named if name and field.strip()}
+        values["toc_s"] = toc.tow_s
+        if not (0 <= values["issue"] < 1024 and values["health"] in range(512)):
+            raise ValueError("an impossible issue or health")
+        if system is System.GPS:
+            message = NavMessage.LNAV
+            values["accuracy_index"] = ura_index(values.get("accuracy_m"))
+            values["alert"] = values["iodc"] % 256 != values["issue"]
+        else:
+            message = self._galileo_message(int(values.get("sources", 0)))
+            values["accuracy_index"] = sisa_index(values.get("accuracy_m"))
+        ephemeris = from_values(satellite, message, values, toc)
+        return replace(ephemeris, sent=_sent(ephemeris.toe, values.get("sent_s")))
+
+    def _galileo_message(self, sources: int) -> NavMessage:
+        if self._title and self._title[2] != NavMessage.LNAV:
+            return NavMessage(self._title[2])
+        for bits, message in _SOURCES:
+            if sources & bits:
+                return message
+        raise ValueError("a Galileo clock of unknown origin")
+
+
+def _value(field: str) -> float:
+    if len(field) < _FIELD:
+        raise ValueError("a line ends inside a value")
+    return number(field)
+
+
+def _sent(toe: GpsTime, tow_s: float | None) -> GpsTime | None:
+    """None for the fillers that mean "unknown": 0.9999e9 by the standard, and 0 by habit."""
+    if not tow_s or abs(tow_s) > 2 * WEEK_S:
+        return None
+    sent = toe.nearest(tow_s % WEEK_S)
+    return sent if abs(sent - toe) <= DAY_S else None
