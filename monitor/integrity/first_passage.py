@@ -67,14 +67,15 @@ def _first_exits(step: _Kernel, x: Floats, weight: Floats, leave: Floats, r: flo
     Counts every crossing, then takes off those that follow an earlier one. Exact if the nodes span the
     inside; if they span less, some repeats are not taken off and the result is an upper bound.
     """
-    mass = weight * step(x, x, 0.0)  # a step with no memory draws from the stationary law
-    move = step(x[..., :, None], x[..., None, :], r) * weight[..., None, :]
-    # The process is reversible, so the transition matrix is similar to this symmetric one.
-    eigenvalues, vectors = np.linalg.eigh(np.sqrt(move * move.mT))
-    strength = ((np.sqrt(mass) * leave)[..., None, :] @ vectors)[..., 0, :] ** 2
-    decay = np.clip(1 - eigenvalues, 1e-9, 1 - 1e-15)
-    repeats = (steps + np.expm1(steps * np.log1p(-decay)) / decay) / decay  # Σ_{n<steps} Σ_{j<n} eigenvalue^j
-    exits: Floats = steps * np.vecdot(mass, leave) - np.vecdot(strength, repeats)
+    crossing = weight * step(x, x, 0.0) * leave  # a step with no memory draws from the stationary law
+    # The process is reversible, so the chance of having been outside lately follows the forward recursion.
+    # Two more states, a constant and the sum of the repeats, turn all the steps into one matrix power.
+    recursion = np.zeros((*x.shape[:-1], x.shape[-1] + 2, x.shape[-1] + 2))
+    recursion[..., :-2, :-2] = step(x[..., :, None], x[..., None, :], r) * weight[..., None, :]
+    recursion[..., :-2, -2] = leave
+    recursion[..., -1, :-2] = crossing
+    recursion[..., -2, -2] = recursion[..., -1, -1] = 1.0
+    exits: Floats = steps * crossing.sum(axis=-1) - np.linalg.matrix_power(recursion, steps)[..., -1, -2]
     return exits
 
 

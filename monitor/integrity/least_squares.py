@@ -6,8 +6,8 @@ import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
 
-# A normal matrix is singular when det / trace³ is under this; above it, its inverse keeps four digits.
-_SINGULAR = 1e-12
+# A normal matrix is singular when det / trace³ is under this; above it, its inverse keeps three digits.
+_SINGULAR = 1e-13
 _TINY = 1e-300
 
 # The cofactor (i, j) of a 3 × 3 matrix is a[i+1, j+1] a[i+2, j+2] − a[i+1, j+2] a[i+2, j+1], indices cyclic.
@@ -60,8 +60,9 @@ def _less_clock(rows: Floats, weight: Floats, same_clock: Floats, keep: Floats) 
 def _invert(normal: Floats, noise: Floats) -> tuple[Floats, Bools]:
     """Inverts symmetric matrices (..., 3, 3, K) by cofactors. A trace under `noise` is only rounding."""
     flat = normal.reshape(*normal.shape[:-3], 9, -1)
-    a, b, c, d = (flat.take(terms, axis=-2) for terms in _COFACTOR_TERMS)
-    cofactors: Floats = a * b - c * d
+    terms = flat.take(_COFACTOR_TERMS, axis=-2)
+    products = terms[..., ::2, :, :, :] * terms[..., 1::2, :, :, :]
+    cofactors = products[..., 0, :, :, :] - products[..., 1, :, :, :]
     determinant = np.einsum("...jk,...jk->...k", normal[..., 0, :, :], cofactors[..., 0, :, :])
     trace = flat[..., 0, :] + flat[..., 4, :] + flat[..., 8, :] + noise
     solvable = determinant > _SINGULAR * trace * trace * trace
