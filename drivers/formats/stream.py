@@ -111,7 +111,7 @@ class Decoder:
         return [*records]
 
     def _decode_ubx(self, message: int, payload: bytes) -> list[Record]:
-        self._count(f"UBX {message_name(message).removeprefix('UBX ')}")
+        self._count(message_name(message))
         records = self._ubx.decode(message, payload)
         for record in records:
             if isinstance(record, Observations | ReceiverFix) and record.time:

@@ -104,6 +104,8 @@ def _mask(positions: Ints, width: int) -> int:
 def encode_ephemeris(ephemeris: Ephemeris) -> bytes:
     """1019, 1045 or 1046. RTCM has no alert flag, so an alert is written as an IODC that contradicts IODE."""
     number, gps = _MESSAGE_NUMBERS[ephemeris.message], ephemeris.message is NavMessage.LNAV
+    if ephemeris.toe.tow_s % (step_s := ephemerides.TIME_STEP_S[number]) or ephemeris.toc.tow_s % step_s:
+        raise ValueError(f"RTCM {number} needs toe and toc in steps of {step_s} s")
     whole = {
         "number": number,
         "prn": ephemeris.satellite % PER_SYSTEM,
@@ -111,8 +113,8 @@ def encode_ephemeris(ephemeris: Ephemeris) -> bytes:
         "issue": ephemeris.issue,
         "iodc": ephemeris.issue ^ ephemeris.alert,
         "accuracy": (ura_index if gps else sisa_index)(ephemeris.accuracy_m),
-        "toe": round(ephemeris.toe.tow_s / ephemerides.TIME_STEP_S[number]),
-        "toc": round(ephemeris.toc.tow_s / ephemerides.TIME_STEP_S[number]),
+        "toe": round(ephemeris.toe.tow_s / step_s),
+        "toc": round(ephemeris.toc.tow_s / step_s),
         **{name: ephemeris.health >> shift for name, shift in ephemerides.HEALTH_SHIFTS.items()},
     }
     return _frame(

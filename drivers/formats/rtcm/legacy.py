@@ -14,7 +14,6 @@ _L1_CODES = ("1C", "1P")  # DF010
 _L2_CODES = ("2X", "2P", "2D", "2W")  # DF016
 _NO_PHASE = -(1 << 19)
 _NO_L2_RANGE = -(1 << 13)
-_NO_L1_RANGE = 0x80000
 _ROLLOVER_CYCLES = 1500  # DF012 and DF018 jump by this much, with lock kept, to stay within their field
 
 # DF013 and DF019: the step doubles every 24 values, and the last value means 937 s or more.
@@ -52,8 +51,8 @@ class LegacyDecoder:
         rows: list[tuple[float, ...]] = []
         for code, excess_m, phase_at, cn0_at in signals:
             signal, lead = SIGNAL_NUMBERS[code], signed(block, size, phase_at, 20)
-            if remainder == _NO_L1_RANGE and lead == _NO_PHASE:
-                continue
+            if lead == _NO_PHASE and code in _L1_CODES:
+                continue  # the L1 range may then be only a base for the L2 fields
             phase_cycles = nan if lead == _NO_PHASE else self._phase(satellite, signal, l1_m, lead * 0.0005)
             lock, cn0_dbhz = unsigned(block, size, phase_at + 20, 7), unsigned(block, size, cn0_at, 8) / 4
             least_s, most_s = _LOCK_S[lock], _LOCK_S[lock + 1] - 0.001

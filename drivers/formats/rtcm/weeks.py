@@ -7,6 +7,7 @@ GALILEO_WEEK_ZERO = 1024
 _HOUR_S = 3600
 _FIRST_WEEK = 1024  # an earlier date is the default of a receiver that has not found the time yet
 _FRESH_S = 4 * _HOUR_S  # how long a Galileo ephemeris is valid (OS SDD)
+_GPS_LEAD_S = 2 * _HOUR_S  # how long before its toe a GPS ephemeris is first sent
 
 
 def _apart_s(tow_s: float, other_s: float) -> float:
@@ -33,8 +34,7 @@ class Weeks:
 
     def state(self, time: GpsTime) -> None:
         """Takes a date from the stream. Once there is one, another must fit the epochs to replace it."""
-        fits = self._heard_tow_s is None or abs(_apart_s(time.tow_s, self._heard_tow_s)) < _HOUR_S
-        if time.week >= _FIRST_WEEK and (fits or not self._stated):
+        if time.week >= _FIRST_WEEK and (self._fits(time) or not self._stated):
             self._stated = True
             self._move(time)
 
@@ -71,6 +71,9 @@ class Weeks:
         self._toe = self._across_week_end(toe)
         return self._toe
 
+    def _fits(self, time: GpsTime) -> bool:
+        return self._heard_tow_s is None or abs(_apart_s(time.tow_s, self._heard_tow_s)) < _HOUR_S
+
     def _move(self, anchor: GpsTime) -> None:
         self._anchor = anchor
         if self._epoch and abs(self._epoch - anchor) > WEEK_S / 2:
@@ -87,16 +90,17 @@ class Weeks:
 
     def _across_week_end(self, toe: GpsTime) -> GpsTime:
         """Encoders write the week of toe or the week of sending, which differ only around the week's end."""
-        if toe.tow_s <= 2 * _HOUR_S:  # a GPS ephemeris is first sent two hours ahead of its toe
-            other = toe + WEEK_S
-        elif toe.tow_s >= WEEK_S - DAY_S:
-            other = toe + -WEEK_S
-        else:
-            return toe
-        if self._epoch:
-            reach_s = _FRESH_S if other > toe else DAY_S
-            return other if abs(other - self._epoch) <= reach_s else toe
-        return other if any(near and abs(other - near) < DAY_S for near in (self._toe, self._anchor)) else toe
+        now = self._epoch
+        if now is None and self._anchor and self._heard_tow_s is not None:
+            now = self._anchor.nearest(self._heard_tow_s)
+        # With no epochs, the last toe and the hint are the only, and rougher, signs of the present.
+        reach_s = _FRESH_S if now else DAY_S
+        for near in filter(None, [now] if now else [self._toe, self._anchor]):
+            if toe.tow_s < _GPS_LEAD_S and abs(toe + WEEK_S - near) <= reach_s:
+                return toe + WEEK_S
+            if toe.week == near.week and toe - near > WEEK_S - DAY_S:
+                return toe + -WEEK_S
+        return toe
 
     def _consult_galileo(self) -> None:
         """Dates the stream by ephemerides whose toe is close to the epochs' time of week.
@@ -105,7 +109,7 @@ class Weeks:
         one can look fresh a week later, so overruling a hint takes two, and they never turn the week back.
         """
         tow_s = self._heard_tow_s
-        if self._stated or tow_s is None:
+        if tow_s is None or (self._stated and self._anchor and self._fits(self._anchor)):
             return
         weeks = [toe.week for toe in self._galileo_toes.values() if abs(toe.tow_s - tow_s) < _FRESH_S]
         agreed = [week for week in weeks if self._anchor is None or weeks.count(week) >= 2]
