@@ -1,1 +1,84 @@
 """The command line, one file a command."""
+
+import logging
+import os
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import click
+
+from drivers.errors import InputError
+
+# Each is monitor/cli/NAME.py with a click command called `command`. Listed here so that --help imports none.
+COMMANDS = {
+    "demo": "Fly a simulated approach in which a satellite fails.",
+    "run": "Monitor a live receiver or a recording.",
+    "inspect": "Show what a source holds, and which services it can support.",
+    "display": "Serve the page for every station on an MQTT broker.",
+    "report": "Turn a results file into an HTML report.",
+    "predict": "Predict availability at a site.",
+    "study": "Reproduce a study from the literature.",
+    "simulate": "Write a simulated receiver log.",
+}
+DEBUG_VARIABLE = "GNSS_INTEGRITY_DEBUG"
+
+
+class _OneLine(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        cause = f" ({record.exc_info[1]!r})" if record.exc_info else ""
+        return f"{record.levelname.capitalize()}: {record.getMessage()}{cause}"
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for name in COMMANDS if find_spec(f"{__name__}.{name}")]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = import_module(f"{__name__}.{cmd_name}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, COMMANDS[name]) for name in self.list_commands(ctx)])
+
+    def invoke(self, ctx: click.Context) -> Any:
+        # The matrices are tiny, so more threads only spin. It must be set before numpy loads.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        debug = bool(os.environ.get(DEBUG_VARIABLE))
+        handler = logging.StreamHandler(sys.stderr)
+        handler.setFormatter(logging.Formatter() if debug else _OneLine())
+        logging.getLogger().addHandler(handler)
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise click.ClickException(str(error)) from None
+        except (click.ClickException, click.Abort, click.exceptions.Exit):
+            raise
+        except BrokenPipeError:  # as in `| head`: the reader has what it wanted
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+            return None
+        except Exception as error:
+            if debug:
+                raise
+            if isinstance(error, OSError):
+                raise click.ClickException(str(error)) from None
+            raise click.ClickException(
+                f"Internal error: {error!r}. Please report it; {DEBUG_VARIABLE}=1 shows where it happened."
+            ) from None
+        finally:
+            logging.getLogger().removeHandler(handler)
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(package_name="gnss-integrity-monitor")
+def main() -> None:
+    """Can this GNSS position be trusted right now, and if not, why?
+
+    Advisory only: this is not certified avionics.
+    """

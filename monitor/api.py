@@ -1,0 +1,140 @@
+"""The monitor for scripts: the results of `gnss-integrity run`, as objects."""
+
+import asyncio
+import datetime
+import os
+from collections import deque
+from collections.abc import AsyncGenerator, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import aclosing
+
+from drivers.errors import InputError
+from monitor.outputs.base import Output
+from monitor.results import Alert, Result
+from monitor.runtime.session import Session
+from monitor.runtime.sources import Sources
+from monitor.settings import Settings
+from monitor.truth import load_truth
+
+Address = str | os.PathLike[str]
+_BACKLOG = 200
+
+
+def replay(
+    *sources: Address,
+    settings: Settings | None = None,
+    date: datetime.date | None = None,
+    truth: Address | tuple[float, float, float] | None = None,
+) -> Generator[Result]:
+    """A result for each epoch of the first source; the others add ephemerides and SBAS messages.
+
+    Raises InputError, with the cause and the remedy, if the input is unusable.
+    """
+    session = _session(sources, settings, date, truth, configure=False)
+    if session.sources.live:
+        raise InputError(f"{session.sources.receiver.name} is live. Use watch() for it.")
+    inbox = _Inbox()
+    batches = _batches(session, inbox)
+
+    async def next_batch() -> list[Result]:
+        return list(inbox.take()) if await anext(batches, False) else []
+
+    # On a thread, because a notebook already runs an event loop on this one.
+    loop = asyncio.new_event_loop()
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            while batch := thread.submit(loop.run_until_complete, next_batch()).result():
+                yield from (result for result in batch if result.time is not None)
+        finally:
+            _close(loop, batches, thread)
+
+
+async def watch(
+    *sources: Address,
+    settings: Settings | None = None,
+    date: datetime.date | None = None,
+    truth: Address | tuple[float, float, float] | None = None,
+    configure: bool = False,
+) -> AsyncGenerator[Result]:
+    """Like `replay`, for any source. Silence gives an unavailable result whose time is None.
+
+    A consumer that falls behind a live source misses the oldest results.
+    """
+    inbox = _Inbox()
+    async with aclosing(_batches(_session(sources, settings, date, truth, configure), inbox)) as batches:
+        async for _ in batches:
+            for result in inbox.take():
+                yield result
+
+
+def _session(
+    sources: Sequence[Address],
+    settings: Settings | None,
+    date: datetime.date | None,
+    truth: Address | tuple[float, float, float] | None,
+    configure: bool,
+) -> Session:
+    text = ",".join(f"{value:.10f}" for value in truth) if isinstance(truth, tuple | list) else truth
+    return Session(
+        Sources([os.fspath(source) for source in sources], day=date, configure=configure),
+        settings or Settings(),
+        truth=None if text is None else load_truth(os.fspath(text)),
+    )
+
+
+class _Inbox(Output):
+    def __init__(self) -> None:
+        self.results: deque[Result] = deque(maxlen=_BACKLOG)
+        self.filled = asyncio.Event()
+        self._emptied = asyncio.Event()
+
+    def publish(self, result: Result, alerts: Sequence[Alert]) -> None:
+        self.results.append(result)
+        self.filled.set()
+
+    @property
+    def congested(self) -> bool:
+        return len(self.results) > _BACKLOG // 2
+
+    async def drain(self) -> None:
+        while self.results:
+            self._emptied.clear()
+            await self._emptied.wait()
+
+    def take(self) -> Generator[Result]:
+        while self.results:
+            yield self.results.popleft()
+        self._emptied.set()
+
+
+async def _batches(session: Session, inbox: _Inbox) -> AsyncGenerator[bool]:
+    """Runs the session, and yields whenever the inbox has results."""
+    task = asyncio.create_task(session.run([inbox]))
+    task.add_done_callback(lambda _: inbox.filled.set())
+    try:
+        while inbox.results or not task.done():
+            if inbox.results:
+                yield True
+            else:
+                inbox.filled.clear()
+                await inbox.filled.wait()
+        task.result()
+    finally:
+        session.stop()
+        await asyncio.gather(task, return_exceptions=True)
+
+
+def _close(
+    loop: asyncio.AbstractEventLoop, batches: AsyncGenerator[bool], thread: ThreadPoolExecutor
+) -> None:
+    def close() -> None:
+        loop.run_until_complete(batches.aclose())
+        loop.run_until_complete(loop.shutdown_asyncgens())
+        loop.close()
+
+    try:
+        closing = thread.submit(close)
+    except RuntimeError:  # Python is exiting with the iterator unfinished, and runs no more threads
+        close()
+    else:
+        closing.result()

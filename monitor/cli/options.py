@@ -1,0 +1,168 @@
+"""Groups of options that commands share. Each passes its values to the command as keyword arguments."""
+
+import math
+from collections.abc import Callable, Mapping
+from copy import deepcopy
+from pathlib import Path
+from typing import Any, TypeVar, get_args, get_type_hints
+
+import click
+
+from drivers.errors import InputError
+from monitor.settings import Settings
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+Options = Mapping[str, Any]
+
+# Options that set a key in a table of the settings. One named like a top-level key sets that key.
+_NESTED = {"gps_l5": ("ranging", "gps_l5")}
+_CONFIG = "gnss_integrity.config"
+_CONFIG_PATH = "gnss_integrity.config_path"
+
+
+class PositiveNumber(click.ParamType):  # type: ignore[type-arg, unused-ignore]
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number: float = click.FLOAT.convert(value, param, ctx)
+        if not 0 < number < math.inf:
+            self.fail(f"{value} is not a positive number.", param, ctx)
+        return number
+
+
+def group(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def choice(name: str, text: str) -> Callable[[Command], Command]:
+    """The option for a top-level setting, with the choices and the default that Settings states."""
+    choices = click.Choice(get_args(get_type_hints(Settings)[name]), case_sensitive=False)
+    return click.option(f"--{name}", type=choices, help=f"{text}  [default: {getattr(Settings(), name)}]")
+
+
+def settings_of(options: Options) -> Settings:
+    """The --config file's settings, overridden by the options that were given."""
+    from monitor.settings.files import settings_from
+
+    table, other_keys = click.get_current_context().meta.get(_CONFIG, ({}, ()))
+    table = deepcopy(table)
+    for name, value in options.items():
+        if value is None or value == ():
+            continue
+        if name in _NESTED:
+            section, key = _NESTED[name]
+            table.setdefault(section, {})[key] = value
+        elif name in Settings.__struct_fields__:
+            table[name] = value
+    return settings_from(table, "Options", other_keys)
+
+
+def config_path() -> Path | None:
+    path: Path | None = click.get_current_context().meta.get(_CONFIG_PATH)
+    return path
+
+
+def _read_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
+    """Makes the file's values the defaults of the options, so that flags win."""
+    if path is None:
+        return
+    from monitor.cli.run import command as run
+    from monitor.settings.files import read_table, settings_from
+
+    table = read_table(path)
+    own = {param.name: param for param in ctx.command.params if param.name and param.expose_value}
+    # One file serves every command, so the options of `run` are always allowed.
+    other_keys = {*own, *(param.name for param in run.params if param.name and param.expose_value)}
+    settings_from(table, str(path), other_keys)
+    ctx.meta[_CONFIG], ctx.meta[_CONFIG_PATH] = (table, other_keys), path
+    ctx.default_map = {
+        key: _default(ctx, own[key], value, path)
+        for key, value in table.items()
+        if key in own and key not in Settings.__struct_fields__
+    }
+
+
+def _default(ctx: click.Context, param: click.Parameter, value: Any, path: Path) -> Any:
+    """The value as it would be typed, checked now so that the message names the file."""
+    typed: str | list[str]
+    if param.multiple or param.nargs == -1:
+        typed = [_typed(item) for item in (value if isinstance(value, list) else [value])]
+    else:
+        typed = _typed(value)
+    flag = isinstance(param, click.Option) and param.is_flag
+    if isinstance(value, dict) or (isinstance(value, bool) and not flag):
+        raise InputError(f"{path}: {param.name} takes what its option takes, as text or a number.")
+    try:
+        param.type_cast_value(ctx, typed)
+    except click.BadParameter as error:
+        raise InputError(f"{path}: {param.name}: {error.message}") from None
+    return typed
+
+
+def _typed(value: Any) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+config_option = click.option(
+    "--config",
+    metavar="FILE.toml",
+    type=click.Path(path_type=Path, readable=False),
+    is_eager=True,
+    expose_value=False,
+    callback=_read_config,
+    help="Any option, and every model parameter. Flags win.",
+)
+date_option = click.option(
+    "--date",
+    metavar="YYYY-MM-DD",
+    type=click.DateTime(["%Y-%m-%d", "%Y/%m/%d", "%Y%m%d"]),
+    help="The day of a recording that has no full week number.",
+)
+configure_option = click.option(
+    "--configure/--no-configure", help="Turn on raw output in a u-blox receiver's RAM."
+)
+
+model_options = group(
+    choice("service", "auto leads with the first usable of gbas, sbas and araim."),
+    choice("operation", "Sets the alert limits and the risk budget."),
+    click.option("--hal", metavar="M", type=PositiveNumber(), help="Your own horizontal alert limit."),
+    click.option("--val", metavar="M", type=PositiveNumber(), help="Your own vertical alert limit."),
+    choice("antenna", "The multipath model."),
+    choice("isd", "Integrity support data: the providers' commitments, or optimistic study values."),
+    choice("troposphere", "The bound on the troposphere."),
+    click.option("--gps-l5/--no-gps-l5", default=None, help="Use GPS L5, which is broadcast as unhealthy."),
+    config_option,
+)
+"""Read them with `settings_of`."""
+
+source_options = group(
+    date_option,
+    configure_option,
+    click.option("--truth", metavar="LAT,LON,HEIGHT|FILE", help="Adds the true error to each result."),
+    click.option(
+        "--inject",
+        metavar="FAULT",
+        multiple=True,
+        help="A range fault, such as G12:step=20,start=300,duration=120.",
+    ),
+    click.option("--speed", metavar="X", type=PositiveNumber(), help="Pace a replay; 1 is real time."),
+)
+
+output_options = group(
+    click.option("--jsonl", metavar="PATH", help="Results, a line each; - is standard output."),
+    click.option("--mqtt", metavar="URL", help="mqtt://, mqtts://, ws://, wss://, or embedded[:PORT]."),
+    click.option("--mqtt-ca", metavar="FILE", help="The certificate authority of a private broker."),
+    click.option("--station", metavar="NAME", help="The name in results and topics.  [default: default]"),
+    click.option("--record", metavar="DIR", help="Keep every source's raw bytes; run DIR replays them."),
+    click.option(
+        "--fail-on",
+        type=click.Choice(["alarm", "unavailable"], case_sensitive=False),
+        help="Exit with 3 if any epoch was that bad.",
+    ),
+)
+"""`monitor.cli.outputs.build_outputs` and `monitor.cli.running.run_sources` read them."""

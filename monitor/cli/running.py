@@ -1,0 +1,100 @@
+"""Runs sources with outputs, for every command that monitors."""
+
+import asyncio
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import click
+
+from monitor.cli.options import Options, config_path, settings_of
+from monitor.cli.outputs import build_outputs
+from monitor.outputs.base import Output
+from monitor.outputs.console import Console
+from monitor.outputs.console_text import table
+from monitor.outputs.summary import Summary
+from monitor.results import Status
+from monitor.runtime.session import Session
+from monitor.runtime.sources import Sources
+from monitor.truth import load_truth
+
+EXIT_FAIL_ON = 3
+
+
+def run_sources(names: Sequence[str], options: Options, *, more_outputs: Sequence[Output] = ()) -> Summary:
+    """Monitors until the data ends or a signal comes, prints the summary, and exits with 3 for --fail-on.
+
+    `options` are those of the groups in `monitor.cli.options`, and `duration` in seconds of data time.
+    Any may be missing.
+    """
+    settings = settings_of(options)
+    truth, day, record = options.get("truth"), options.get("date"), options.get("record")
+    sources = Sources(
+        names,
+        references=options.get("reference") or (),
+        day=day.date() if day else None,
+        configure=bool(options.get("configure")),
+    )
+    session = Session(
+        sources,
+        settings,
+        truth=load_truth(truth) if truth else None,
+        speed=options.get("speed"),
+        record=Path(record).expanduser() if record else None,
+        duration_s=options.get("duration"),
+    )
+    inputs = [*sources.files(), *(Path(path) for path in (truth, config_path(), "/dev/stdin") if path)]
+    outputs = [*build_outputs(options, settings, live=sources.live, inputs=inputs), *more_outputs]
+    stream = sys.stderr if options.get("jsonl") == "-" else sys.stdout
+    summary, console = Summary(), Console(stream, alone=not outputs and not record)
+
+    async def run() -> None:
+        with on_signals(session.stop):
+            await session.run([summary, console, *outputs])
+
+    asyncio.run(run())
+    reader_left = any(output.finished for output in outputs)
+    if not console.stalled and not reader_left and (rows := summary.rows()):
+        with suppress(BrokenPipeError):
+            click.echo(f"\n{table(rows + _remarks(session, summary, outputs, truth))}", file=stream)
+    if (level := options.get("fail_on")) and summary.reached(Status(level)):
+        raise click.exceptions.Exit(EXIT_FAIL_ON)
+    return summary
+
+
+@contextmanager
+def on_signals(stop: Callable[[], None]) -> Iterator[None]:
+    """Has the running loop call `stop` on SIGINT and SIGTERM. A second signal ends the process at once."""
+    loop = asyncio.get_running_loop()
+
+    def handle(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        loop.call_soon_threadsafe(stop)
+
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
+    before = {number: signal.signal(number, handle) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _remarks(
+    session: Session, summary: Summary, outputs: Sequence[Output], truth: str | None
+) -> list[tuple[str, str]]:
+    rows = []
+    if truth and not summary.errors_known:
+        rows.append(("True error", "none: no position falls within the times of --truth"))
+    if dropped := sum(output.dropped for output in outputs):
+        rows.append(("Dropped", f"{dropped:,} epochs, for outputs that could not take them"))
+    if session.recorder:
+        failure = f" (cut short: {session.recorder.error})" if session.recorder.error else ""
+        rows.append(("Recording", f"{session.recorder.directory}{failure}"))
+    if session.stopped and not session.sources.live:
+        rows.append(("Stopped", "before the end of the data"))
+    return rows

@@ -1,0 +1,124 @@
+"""The closing summary, in memory that does not grow with the run."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+from monitor.outputs.base import Health, Output
+from monitor.results import Alert, Result, Status
+
+_BINS_PER_E = 1000  # percentiles are good to 0.1 %
+
+
+class Histogram:
+    """Percentiles of lengths, from logarithmic bins."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.largest = 0.0
+        self._bins: Counter[int] = Counter()
+
+    def add(self, value_m: float | None) -> None:
+        if value_m is not None and math.isfinite(value_m):
+            self.count += 1
+            self.largest = max(self.largest, value_m)
+            self._bins[round(math.log(max(value_m, 1e-3)) * _BINS_PER_E)] += 1
+
+    def percentile(self, percent: float) -> float:
+        remaining = self.count * percent / 100
+        for number in sorted(self._bins):
+            remaining -= self._bins[number]
+            if remaining <= 0:
+                return min(math.exp(number / _BINS_PER_E), self.largest)
+        return math.nan
+
+
+class Summary(Output):
+    def __init__(self) -> None:
+        self.statuses: Counter[Status] = Counter()
+        self.outages = 0  # times that epochs stopped coming
+        self._silent = True
+        self._first: Result | None = None
+        self._last: Result | None = None
+        self._causes: Counter[str] = Counter()
+        self._excluded: Counter[str] = Counter()
+        self._lengths = {name: Histogram() for name in ("HPL", "VPL", "Horizontal error", "Vertical error")}
+        self._compared = self._exceeded = self._misleading = 0
+        self._health = Health()
+
+    def publish(self, result: Result, alerts: Sequence[Alert]) -> None:
+        if result.time is None:
+            self.outages += not self._silent
+            self._silent = True
+            return
+        self._silent = False
+        self._first, self._last = self._first or result, result
+        self.statuses[result.status] += 1
+        if not result.status.usable and result.reasons:
+            self._causes[result.reasons[0]] += 1
+        if result.excluded:
+            self._excluded.update(result.excluded)
+        self._lengths["HPL"].add(result.hpl_m)
+        self._lengths["VPL"].add(result.vpl_m)
+        if error := result.error:
+            self._lengths["Horizontal error"].add(error.horizontal_m)
+            self._lengths["Vertical error"].add(error.vertical_m)
+            if result.hpl_m is not None:
+                over = error.horizontal_m > result.hpl_m or error.vertical_m > (result.vpl_m or math.inf)
+                self._compared += 1
+                self._exceeded += over
+                self._misleading += over and result.status.usable
+
+    def report(self, health: Health) -> None:
+        self._health = health
+
+    @property
+    def errors_known(self) -> bool:
+        return self._lengths["Vertical error"].count > 0
+
+    def reached(self, status: Status) -> bool:
+        """Whether any epoch was that bad, or worse. Silence counts as unavailable."""
+        if self.statuses[Status.ALARM]:
+            return True
+        return status is Status.UNAVAILABLE and bool(self.statuses[status] or self.outages)
+
+    def rows(self) -> list[tuple[str, str]]:
+        """Labels and values; none if there was no epoch."""
+        first, last = self._first, self._last
+        if first is None or last is None:
+            return []
+        epochs = self.statuses.total()
+        usable = sum(count for status, count in self.statuses.items() if status.usable)
+        limits = f"HAL {last.hal_m:g} m" + (f", VAL {last.val_m:g} m" if last.val_m else "")
+        # Rounded down, so that 100 % means every epoch.
+        percent = math.floor(1000 * usable / epochs) / 10
+        rows = [
+            ("Epochs", f"{epochs:,}, from {first.time} to {last.time}"),
+            ("Availability", f"{percent:.1f} % for {last.operation} ({limits})"),
+            ("Status", ", ".join(f"{s} {self.statuses[s]:,}" for s in Status if self.statuses[s])),
+            ("Not usable for", _listed(self._causes)),
+            ("Data stopped", f"{self.outages:,} times" if self.outages else ""),
+            *((name, _spread(lengths)) for name, lengths in self._lengths.items()),
+            ("Errors over level", self._exceedances()),
+            ("Excluded", _listed(self._excluded) or "none"),
+            ("Injected faults", ", ".join(last.assumptions.injected)),
+            ("Broken frames", f"{sum(link.bad_frames for link in self._health.links):,}"),
+        ]
+        return [row for row in rows if row[1]]
+
+    def _exceedances(self) -> str:
+        if not self._compared:
+            return ""
+        misleading = f", {self._misleading:,} of them while usable" if self._exceeded else ""
+        return f"{self._exceeded:,} in {self._compared:,} epochs{misleading}"
+
+
+def _listed(counts: Counter[str]) -> str:
+    return ", ".join(f"{name} ({count:,} epochs)" for name, count in counts.most_common(6))
+
+
+def _spread(lengths: Histogram) -> str:
+    if not lengths.count:
+        return ""
+    median, most = lengths.percentile(50), lengths.percentile(95)
+    return f"median {median:.1f} m, 95 % {most:.1f} m, largest {lengths.largest:.1f} m"

@@ -1,0 +1,1 @@
+"""The event loop: links, pipeline, watchdog, outputs."""

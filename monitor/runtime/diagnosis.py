@@ -1,0 +1,62 @@
+"""Says why a source gave no answer, and what to do about it."""
+
+from dataclasses import dataclass
+
+from monitor.runtime.source import Source
+
+RAW_DATA = "UBX RXM-RAWX, RTCM 3 MSM or RINEX observations"
+NO_EPHEMERIDES = (
+    "Add a second source that has them: a RINEX navigation file, or a stream with RTCM 1019, 1045 or 1046. "
+    "A u-blox receiver sends them as RXM-SFRBX."
+)
+
+
+@dataclass(slots=True)
+class Seen:
+    """What the receiver has given so far."""
+
+    epochs: int = 0
+    fixes: int = 0
+    positions: int = 0  # of ours
+    without_ephemerides: int = 0
+
+
+def unreadable(source: Source) -> str | None:
+    stats = source.decoder.stats
+    if stats.messages:
+        return None
+    if not stats.bytes:
+        return f"{source.name} is empty. Check that the receiver was sending when it was recorded."
+    broken = f" ({stats.bad_frames:,} broken frames)" if stats.bad_frames else ""
+    return (
+        f"{source.name} holds no UBX, RTCM 3, NMEA or RINEX data{broken}. "
+        "Check that it is the receiver's log, at the right baud rate; convert other formats to RINEX."
+    )
+
+
+def diagnose(source: Source, seen: Seen, ephemerides: int) -> str | None:
+    """The one thing that kept the receiver from giving results, if anything did."""
+    if seen.epochs:
+        if seen.positions:
+            return None
+        if not ephemerides:
+            return f"{source.name} has ranges but no ephemerides. {NO_EPHEMERIDES}"
+        if seen.without_ephemerides == seen.epochs:
+            return (
+                f"No ephemerides fit the epochs of {source.name}. "
+                "Add navigation data of the same day, and check --date if you gave it."
+            )
+        return None
+    if source.decoder.stats.epochs_without_week:
+        return f"{source.name} does not say which week it is from. Give the day with --date YYYY-MM-DD" + (
+            "." if ephemerides else ", and add a source of ephemerides if it has none."
+        )
+    if seen.fixes:
+        return (
+            f"{source.name} has the receiver's own fixes but no raw measurements, and integrity needs them. "
+            f"Record {RAW_DATA}; --configure turns them on in a u-blox receiver."
+        )
+    return unreadable(source) or (
+        f"{source.name} has {'navigation data' if ephemerides else 'messages'} but no GPS or Galileo ranges. "
+        f"Name the receiver's {RAW_DATA} first, and navigation data after it."
+    )

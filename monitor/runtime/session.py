@@ -1,0 +1,253 @@
+"""One run of the monitor: arrivals go through the pipeline, and results to the outputs."""
+
+import asyncio
+import math
+from collections.abc import Callable, Sequence
+from contextlib import AsyncExitStack, aclosing
+from pathlib import Path
+from time import monotonic
+
+from drivers.arrays import Floats
+from drivers.errors import InputError
+from drivers.gpstime import WEEK_S, GpsTime
+from drivers.links.base import LinkState
+from drivers.links.recorder import Input, Mark, Recorder
+from drivers.records import Observations, ReceiverFix, Record
+from monitor.outputs.base import Health, LinkHealth, Output
+from monitor.pipeline import Pipeline
+from monitor.results import Notice, Result, Severity
+from monitor.runtime.clocks import Pacer, Watchdog
+from monitor.runtime.diagnosis import Seen, diagnose
+from monitor.runtime.merge import Merger
+from monitor.runtime.publisher import Publisher
+from monitor.runtime.source import Source
+from monitor.runtime.sources import Sources, today
+from monitor.settings import Settings
+
+_TICK_S = 0.1
+_TURN_S = 0.02  # a fast replay lets the outputs and signals have the event loop this often
+_WAITING = Notice("no_data", Severity.WARNING, "Waiting for the first epoch")
+
+
+class Session:
+    def __init__(
+        self,
+        sources: Sources,
+        settings: Settings,
+        *,
+        truth: Callable[[GpsTime], Floats | None] | None = None,
+        speed: float | None = None,
+        record: Path | None = None,
+        duration_s: float | None = None,
+    ) -> None:
+        if speed is not None and sources.live:
+            raise InputError("--speed paces a recording, and a live receiver has its own pace. Leave it out.")
+        self.sources = sources
+        self.stopped = False  # before the data ended
+        self._pipeline = Pipeline(settings, replay=not sources.live, truth=truth)
+        self._pacer = None if speed is None else Pacer(speed)
+        self._watchdog = Watchdog(monotonic(), speed or 1.0)
+        self._watched = sources.live or sources.piped or speed is not None
+        self._record = record
+        self.recorder: Recorder | None = None
+        self._duration_s = math.inf if duration_s is None else duration_s
+        self._first_s: float | None = None
+        self._seen = Seen()
+        self._results = 0
+        self._starved_s = 0.0
+        self._turn_ends_s = 0.0
+        self._held_up = False
+        self._stop = asyncio.Event()
+
+    def stop(self) -> None:
+        """Ends `run` soon, with the files flushed and the last word published."""
+        self._stop.set()
+
+    async def run(self, outputs: Sequence[Output]) -> None:
+        """Raises InputError if the input is unusable or an output fails, after closing the outputs."""
+        self._publisher = Publisher(outputs)
+        async with AsyncExitStack() as stack:
+            for output in outputs:
+                await output.start()
+                stack.push_async_callback(output.close)
+            if self._record is not None:
+                self.recorder = Recorder(self._record, self.sources.for_recording())
+                stack.push_async_callback(self.recorder.close)
+            self._merger = Merger([source for source in self.sources.all if source.merged], self._decode)
+            self._watchdog.excuse(monotonic())
+            if self._watched:
+                self._publisher.begin(self._pipeline.without_data(_WAITING))
+            await self._work_until_stopped()
+            self._report()
+        if not self.stopped and (problem := self._problem()):
+            raise InputError(problem)
+
+    def health(self) -> Health:
+        links = tuple(self._link_health(source) for source in self.sources.all)
+        return Health(links, self.sources.progress(), paced=self._watched)
+
+    async def _work_until_stopped(self) -> None:
+        work = asyncio.create_task(self._work())
+        stop = asyncio.create_task(self._stop.wait())
+        tasks: list[asyncio.Task[object]] = [work, stop, asyncio.create_task(self._tick())]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
+        for task in done:
+            task.result()
+        self.stopped = work not in done
+        if self.stopped and self.sources.live:
+            await self._finish()  # as the replay of its recording will
+
+    async def _work(self) -> None:
+        await self._merge(-math.inf)
+        receiver = self.sources.receiver
+        held, receiver.held = receiver.held, []
+        await self._take(receiver, held)
+        async with aclosing(self.sources.arrivals()) as arrivals:
+            idle_from_s = monotonic()
+            async for index, item in arrivals:
+                self._starved_s += monotonic() - idle_from_s if self._results else 0.0
+                source = self.sources.all[index]
+                if isinstance(item, LinkState):
+                    await self._link_changed(source, item)
+                else:
+                    await self._take(source, self._decode(source, item))
+                if self._duration_s < 0:
+                    break
+                await self._share()
+                idle_from_s = monotonic()
+        await self._finish()
+        if self.sources.live and self._duration_s >= 0:
+            raise InputError(f"{receiver.name}: {receiver.state.message if receiver.state else 'it ended'}")
+        self._watched = False
+        await self._publisher.drain()
+
+    async def _finish(self) -> None:
+        for source in reversed(self.sources.all):
+            if not source.merged:
+                await self._take(source, source.decode(Mark.END))
+
+    def _decode(self, source: Source, item: Input) -> list[Record]:
+        if self.recorder:
+            self.recorder.add(self.sources.all.index(source), item, self.sources.receiver.decoder.time)
+        return source.decode(item)
+
+    async def _take(self, source: Source, records: list[Record]) -> None:
+        if source is not self.sources.receiver:
+            for record in records:
+                self._aid(source, record)
+            return
+        for record in records:
+            if self._duration_s < 0:
+                return
+            if isinstance(record, Observations):
+                self._seen.epochs += 1
+                await self._merge(record.time.seconds)
+            elif isinstance(record, ReceiverFix):
+                self._seen.fixes += 1
+            if (result := self._pipeline.receive(record)) is not None:
+                await self._deliver(result)
+
+    async def _merge(self, time_s: float) -> None:
+        async for source, record in self._merger.until(time_s):
+            self._aid(source, record)
+
+    def _aid(self, source: Source, record: Record) -> None:
+        if source.reference is None:
+            self._pipeline.aid(record)
+        else:
+            self._pipeline.reference(source.reference, record)
+
+    async def _deliver(self, result: Result) -> None:
+        time_s = (result.gps_week or 0) * WEEK_S + (result.gps_tow_s or 0.0)
+        if self._first_s is None:
+            self._first_s = time_s
+        if time_s - self._first_s >= self._duration_s:
+            self._duration_s = -1.0
+            return
+        if self._pacer and (delay_s := self._pacer.delay_s(time_s, monotonic())) > 0:
+            await asyncio.sleep(delay_s)
+        self._results += 1
+        self._seen.positions += result.position is not None
+        self._seen.without_ephemerides += "no_ephemerides" in result.reasons
+        if place := result.position or result.receiver.position:
+            self.sources.position = (place.lat_deg, place.lon_deg, place.height_m)
+        self._watchdog.feed(time_s, monotonic())
+        self._publisher.epoch(result)
+        await self._share()
+
+    async def _share(self) -> None:
+        """A replay waits for slow outputs, and now and then lets other tasks run. Live data never waits."""
+        if self.sources.live:
+            return
+        if self._publisher.congested and not self._piped_in_real_time():
+            self._held_up = True
+            await self._publisher.drain()
+            self._held_up = False
+            self._watchdog.excuse(monotonic())
+        if monotonic() > self._turn_ends_s:
+            await asyncio.sleep(0)
+            self._turn_ends_s = monotonic() + _TURN_S
+
+    def _piped_in_real_time(self) -> bool:
+        """A pipe that keeps us waiting for most of each epoch's interval has a receiver behind it."""
+        return self.sources.piped and self._starved_s > 0.5 * self._results * self._watchdog.interval_s
+
+    async def _link_changed(self, source: Source, state: LinkState) -> None:
+        source.state = state
+        if state.fatal and source is self.sources.receiver and not self._results:
+            raise InputError(f"{source.name}: {state.message}")
+        if state.up and source.follows_clock:  # an outage may have lasted for weeks
+            await self._take(source, self._decode(source, today()))
+        self._report()
+
+    async def _tick(self) -> None:
+        while not self._publisher.finished:
+            self._report()
+            if self._watched and not self._held_up and self._watchdog.overdue(monotonic()):
+                notice = Notice("no_data", Severity.WARNING, self._why_silent())
+                if notice != self._publisher.silence:
+                    self._publisher.silent(self._pipeline.without_data(notice), notice)
+            await asyncio.sleep(_TICK_S)
+
+    def _why_silent(self) -> str:
+        receiver = self.sources.receiver
+        if receiver.state is not None and not receiver.state.up:
+            return f"No data from {receiver.name}: {receiver.state.message}"
+        if self._results or not receiver.decoder.stats.bytes:
+            return f"No epochs are arriving from {receiver.name}"
+        if not receiver.decoder.stats.messages:
+            return f"{receiver.name} sends no UBX, RTCM 3 or NMEA. Check the port and the baud rate"
+        return self._problem() or _WAITING.message
+
+    def _problem(self) -> str | None:
+        return diagnose(self.sources.receiver, self._seen, self._pipeline.ephemerides)
+
+    def _report(self) -> None:
+        conditions = [
+            Notice("link_down", Severity.CAUTION, f"{source.name}: {source.state.message}", source.name)
+            for source in self.sources.all
+            if source.state is not None and not source.state.up
+        ]
+        if self.recorder and self.recorder.error:
+            message = f"Recording in {self.recorder.directory} has stopped: {self.recorder.error}"
+            conditions.append(Notice("recording_failed", Severity.CAUTION, message))
+        self._publisher.report(self.health(), conditions)
+
+    def _link_health(self, source: Source) -> LinkHealth:
+        stats, state = source.decoder.stats, source.state
+        role = "aid" if source.reference is None else "reference"
+        return LinkHealth(
+            name=source.name,
+            role="receiver" if source is self.sources.receiver else role,
+            live=source.live,
+            up=state.up if state else not source.live or stats.bytes > 0,
+            message=state.message if state else None,
+            bytes=stats.bytes,
+            messages=sum(stats.messages.values()),
+            bad_frames=stats.bad_frames,
+        )

@@ -1,0 +1,85 @@
+"""One source: its link, its decoder, and what is known of it."""
+
+import logging
+
+from drivers.errors import InputError
+from drivers.formats.files import FileDecoder
+from drivers.gpstime import GpsTime
+from drivers.links.base import Link, LinkState
+from drivers.links.file import FileLink
+from drivers.links.recorder import Input, Mark
+from drivers.records import Ephemeris, Observations, Record, SbasMessage
+
+_log = logging.getLogger(__name__)
+# A file with this many records and neither an epoch nor an ephemeris is a long stream of something else.
+_SURVEY_RECORDS = 20_000
+_SURVEY_WAITING = 600  # one with this many that lack a week is given the date of another
+
+
+class Source:
+    def __init__(self, name: str, link: Link | None, near: GpsTime | None = None) -> None:
+        self.name = name
+        self.link = link  # None when a recording's journal supplies the bytes
+        self.near = near
+        self.reference: int | None = None  # which GBAS reference receiver it is
+        self.merged = False  # read as the receiver's time demands, and not as it arrives
+        self.timeless = False  # a file without observations, whose ephemerides serve the whole replay
+        self.follows_clock = False  # takes today's date whenever it connects
+        self.state: LinkState | None = None
+        self.decoder = FileDecoder(near)
+        self.held: list[Record] = []  # decoded by the survey, and not used yet
+        self.ended = False
+
+    @property
+    def live(self) -> bool:
+        return self.link is not None and self.link.live
+
+    def decode(self, item: Input) -> list[Record]:
+        if self.ended:
+            return []
+        try:
+            if isinstance(item, bytes):
+                return self.decoder.feed(item)
+            if isinstance(item, GpsTime):
+                self.decoder.hint(item)
+                return self.decoder.feed(b"")
+            if item is Mark.SILENCE:
+                return self.decoder.flush()
+            self.ended = True
+            return self.decoder.close()
+        except Exception as error:
+            if not self.live:
+                if isinstance(error, InputError):
+                    raise InputError(f"{self.name}: {error}") from None
+                raise
+            _log.error("%s could not be decoded, and decoding starts afresh: %s", self.name, error)
+            self.decoder = FileDecoder(self.decoder.time or self.near)
+            return []
+
+    def survey(self) -> GpsTime | None:
+        """Reads a file up to its first epoch, to learn whether it has any. Returns its date, if known."""
+        assert isinstance(self.link, FileLink)
+        times: list[GpsTime] = []
+        ephemerides = False
+        while not self.ended and (ephemerides or len(self.held) < _SURVEY_RECORDS):
+            records = self.decode(self.link.read() or Mark.END)
+            self.held += records
+            for record in records:
+                if isinstance(record, Observations):
+                    return record.time
+                if isinstance(record, Ephemeris):
+                    ephemerides = True
+                    times.append(record.toe)
+                elif isinstance(record, SbasMessage):
+                    times.append(record.time)
+            if self.decoder.waiting > _SURVEY_WAITING or self.decoder.stats.epochs_without_week:
+                return None
+        self.timeless = self.ended
+        # The median, because receivers keep some ephemerides for weeks.
+        return sorted(times)[len(times) // 2] if times else None
+
+    def restart(self, near: GpsTime | None) -> None:
+        """Forgets the survey's reading, to decode from the beginning with this date."""
+        if isinstance(self.link, FileLink):
+            self.link.offset = 0
+        self.near, self.decoder, self.held, self.ended = near, FileDecoder(near), [], False
