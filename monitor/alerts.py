@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 
+from msgspec.structs import replace
+
 from monitor.results import Alert, Assessment, Notice, Result, Severity, Status
 from monitor.settings.models import AlertSettings
 from monitor.settings.operations import Operation
@@ -76,6 +78,25 @@ class Judge:
         elif time_s < self._usable_from_s:
             assessment.notices.append(_RECOVERING)
             settle(assessment)
+
+
+def lead(assessments: list[Assessment]) -> Assessment:
+    """Of several services, best first: the first usable, or else an alarm, or else the nearest to usable."""
+    if len(assessments) == 1:
+        return assessments[0]
+    leader = min(
+        assessments,
+        key=lambda a: (
+            not a.status.usable,
+            a.status is not Status.ALARM,
+            a.hpl_m is None,
+            a.position is None,
+        ),
+    )
+    best = assessments[0]
+    why = f", because {best.service.upper()} is {best.status}" if leader is not best else ""
+    notice = Notice("leading_service", Severity.INFO, f"{leader.service.upper()} leads{why}", leader.service)
+    return replace(leader, notices=[*leader.notices, notice])
 
 
 class AlertLog:

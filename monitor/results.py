@@ -115,6 +115,7 @@ class Assessment(Struct, kw_only=True):
     reasons: list[str] = []  # the codes of the notices that decide the status, worst first
     notices: list[Notice] = []
     position: Position | None = None
+    velocity: Velocity | None = None
     accuracy: Accuracy | None = None
     error: TrueError | None = None
     hpl_m: float | None = None
@@ -159,7 +160,6 @@ class Result(Assessment, kw_only=True):
     operation: str
     hal_m: float
     val_m: float | None
-    velocity: Velocity | None = None
     receiver: ReceiverReport = field(default_factory=ReceiverReport)
     assumptions: Assumptions = field(default_factory=Assumptions)
     services: dict[str, Assessment] | None = None  # when there are several

@@ -1,10 +1,13 @@
 """Everything that decides a result. Where data comes from and goes to is the runtime's business."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal
 
 from msgspec import field
+from msgspec.structs import asdict
 
+from monitor.results import Assumptions
 from monitor.settings.base import Positive, Section
 from monitor.settings.models import AlertSettings, AraimSettings, RangingSettings
 from monitor.settings.operations import OPERATIONS, Operation
@@ -33,3 +36,19 @@ class Settings(Section, frozen=True, kw_only=True):
             # A vertical limit needs the vertical share of the budget, which only approaches have.
             operation = replace(operation, risk_budget=_APPROACH.risk_budget, period_s=_APPROACH.period_s)
         return replace(operation, hal_m=self.hal or operation.hal_m, val_m=self.val or operation.val_m)
+
+    def assumptions(self) -> Assumptions:
+        sections = {name: value for name, value in asdict(self).items() if isinstance(value, Section)}
+        overrides = {
+            key: value for name, section in sections.items() for key, value in _changes(name, section)
+        }
+        return Assumptions(self.antenna, self.isd, self.troposphere, self.inject, overrides)
+
+
+def _changes(path: str, section: Section) -> Iterator[tuple[str, object]]:
+    defaults = type(section)()
+    for name, value in asdict(section).items():
+        if isinstance(value, Section):
+            yield from _changes(f"{path}.{name}", value)
+        elif value != getattr(defaults, name):
+            yield f"{path}.{name}", value

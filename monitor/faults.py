@@ -1,0 +1,96 @@
+"""Range faults put into real or simulated data on purpose, to see what the monitor makes of them."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drivers.arrays import Floats
+from drivers.errors import InputError
+from drivers.gpstime import GpsTime
+from drivers.records import Observations
+from drivers.signals import PER_SYSTEM, SATELLITE_SLOTS, WAVELENGTH_M, System, satellite_named
+from monitor.results import Satellite
+
+_KEYS = {"step": "step_m", "ramp": "ramp_m_s", "start": "start_s", "duration": "duration_s"}
+_EXAMPLE = "as in G12:step=20,start=300,duration=120"
+_TAG_SLACK_S = 0.02  # epochs are not exactly a whole number of seconds apart
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    """One satellite's range is too long; or a whole constellation's ranges agree on too great a height."""
+
+    satellite: int | None = None
+    system: System | None = None
+    step_m: float = 0.0
+    ramp_m_s: float = 0.0
+    start_s: float = 0.0
+    duration_s: float = math.inf
+    carrier: bool = True  # as when a satellite's clock fails; otherwise the code alone
+
+    @classmethod
+    def parse(cls, text: str) -> "Fault":
+        target, _, options = (part.strip() for part in text.partition(":"))
+        system = next((system for system in System if system.letter == target.upper()), None)
+        fault = cls(satellite_named(target), system)
+        if fault.satellite is None and system is None:
+            raise InputError(f"Cannot inject {text!r}: name a satellite, or G or E, {_EXAMPLE}")
+        for option in filter(str.strip, options.lower().split(",")):
+            key, _, value = (part.strip() for part in option.partition("="))
+            if key == "carrier" and value in ("yes", "no"):
+                fault = replace(fault, carrier=value == "yes")
+            elif key in _KEYS and (number := _number(value, signed=key in ("step", "ramp"))) is not None:
+                fault = replace(fault, **{_KEYS[key]: number})  # type: ignore[arg-type]
+            else:
+                raise InputError(
+                    f"Cannot inject {text!r}: {option.strip()!r} is not one of step=METRES, "
+                    "ramp=METRES_PER_SECOND, start=SECONDS, duration=SECONDS and carrier=yes|no"
+                )
+        if not (fault.step_m or fault.ramp_m_s):
+            raise InputError(f"Cannot inject {text!r}: give a step or a ramp, {_EXAMPLE}")
+        return fault
+
+    def size_m(self, elapsed_s: float) -> float:
+        since_s = elapsed_s - self.start_s
+        active = 0 <= since_s + _TAG_SLACK_S < self.duration_s
+        return self.step_m + self.ramp_m_s * since_s if active else 0.0
+
+
+def _number(text: str, *, signed: bool) -> float | None:
+    try:
+        number = float(text)
+    except ValueError:
+        return None
+    return number if (-1e9 if signed else 0) <= number <= 1e9 else None
+
+
+class Injector:
+    def __init__(self, faults: Iterable[Fault]) -> None:
+        self._faults = tuple(faults)
+        self._first: GpsTime | None = None
+        self._sin_el = np.zeros(SATELLITE_SLOTS)
+
+    def see(self, satellites: Iterable[Satellite]) -> None:
+        """Learns the elevations that shape a constellation's fault. An equal bias would only be a clock."""
+        if any(fault.system is not None for fault in self._faults):
+            for satellite in satellites:
+                if satellite.el_deg is not None:
+                    self._sin_el[satellite_named(satellite.id)] = math.sin(math.radians(satellite.el_deg))
+
+    def apply(self, observations: Observations) -> Observations:
+        self._first = self._first or observations.time
+        satellite = observations.satellite
+        for fault in self._faults:
+            if size_m := fault.size_m(observations.time - self._first):
+                error_m: Floats = size_m * (satellite == fault.satellite)
+                if fault.system is not None:
+                    error_m = -size_m * self._sin_el[satellite] * (satellite // PER_SYSTEM == fault.system)
+                observations = replace(
+                    observations,
+                    range_m=observations.range_m + error_m,
+                    phase_cycles=observations.phase_cycles
+                    + fault.carrier * error_m / WAVELENGTH_M[observations.signal],
+                )
+        return observations

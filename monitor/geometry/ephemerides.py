@@ -1,0 +1,127 @@
+"""The ephemerides heard so far, and which of them is in force."""
+
+import math
+from dataclasses import dataclass
+
+from drivers.gpstime import GpsTime
+from drivers.records import Ephemeris, HealthWarning, NavMessage
+
+_GPS_HALF_FIT_S = 7200.0  # IS-GPS-200: the shortest fit interval is four hours, centred on toe
+_GALILEO_LIFE_S = 14400.0  # Galileo OS SDD: from toe until four hours after it
+_TAG_SLACK_S = 0.1  # receivers tag the second of a toe up to some milliseconds early
+_KEPT_PER_MESSAGE = 64  # while running; a file read beforehand is kept whole
+
+_Key = tuple[int, NavMessage]
+
+
+def validity_s(ephemeris: Ephemeris) -> tuple[float, float]:
+    """When an ephemeris may be used, in seconds since the GPS epoch."""
+    toe_s = ephemeris.toe.seconds
+    if ephemeris.message is NavMessage.LNAV:
+        return toe_s - _GPS_HALF_FIT_S - _TAG_SLACK_S, toe_s + _GPS_HALF_FIT_S
+    return toe_s - _TAG_SLACK_S, toe_s + _GALILEO_LIFE_S
+
+
+def plausible(ephemeris: Ephemeris) -> bool:
+    """Whether this describes a medium Earth orbit at all. Receivers pass on empty and test records."""
+    return 4500 < ephemeris.sqrt_a < 6000 and 0 <= ephemeris.eccentricity < 0.3 and abs(ephemeris.af0) < 0.1
+
+
+@dataclass(slots=True)
+class _Entry:
+    ephemeris: Ephemeris
+    from_s: float
+    until_s: float
+    heard_s: float  # minus infinity if a file read beforehand does not say
+
+    def recency(self, now_s: float) -> tuple[bool, float, float, bool]:
+        ephemeris = self.ephemeris
+        toe_s = ephemeris.toe.seconds
+        if self.heard_s > now_s:  # a last resort, and then the one that comes soonest
+            return False, -toe_s, -self.heard_s, ephemeris.health != 0
+        # A fresh GPS upload has a toe a little before that of the set it replaces.
+        slot = round(toe_s / 1800) if ephemeris.message is NavMessage.LNAV else toe_s
+        return True, slot, self.heard_s, ephemeris.health != 0
+
+
+class Ephemerides:
+    """Call `advance` with each epoch's time; `version` changes whenever an answer may have."""
+
+    def __init__(self) -> None:
+        self.version = 0
+        self.count = 0
+        self._entries: dict[_Key, dict[Ephemeris, _Entry]] = {}
+        self._in_force: dict[_Key, Ephemeris | None] = {}
+        self._review_s: dict[_Key, float] = {}
+        self._next_review_s = -math.inf
+        self._warned: set[_Key] = set()
+        self._now_s = -math.inf
+
+    def add(self, ephemeris: Ephemeris) -> None:
+        key = (ephemeris.satellite, ephemeris.message)
+        if not plausible(ephemeris):
+            if ephemeris.health:
+                self._set_warning(key, True)
+            return
+        self.count += 1
+        entries = self._entries.setdefault(key, {})
+        from_s, until_s = validity_s(ephemeris)
+        if ephemeris.sent is None and self._now_s <= until_s:
+            # The newest word on health wins, even if its orbit is not in force yet.
+            troubled = ephemeris.health != 0 or ephemeris.alert or ephemeris.accuracy_m is None
+            self._set_warning(key, troubled and -math.inf < self._now_s < from_s)
+        if self._in_force.get(key) == ephemeris:
+            return
+        heard_s = self._now_s if ephemeris.sent is None else ephemeris.sent.seconds
+        entries.pop(ephemeris, None)
+        entries[ephemeris] = _Entry(ephemeris, from_s, until_s, heard_s)
+        if len(entries) > _KEPT_PER_MESSAGE and self._now_s > -math.inf:
+            del entries[max(entries, key=lambda old: abs(old.toe.seconds - self._now_s))]
+        self._review_s[key] = self._next_review_s = -math.inf
+
+    def warn(self, warning: HealthWarning) -> None:
+        self._set_warning((warning.satellite, warning.message), True)
+
+    def _set_warning(self, key: _Key, standing: bool) -> None:
+        if standing != (key in self._warned):
+            self._warned ^= {key}
+            self.version += 1
+
+    def advance(self, time: GpsTime) -> None:
+        now_s, went_back = time.seconds, time.seconds < self._now_s
+        self._now_s = now_s
+        if went_back or now_s >= self._next_review_s:
+            for key, review_s in self._review_s.items():
+                if went_back or now_s >= review_s:
+                    self._review(key)
+            self._next_review_s = min(self._review_s.values(), default=math.inf)
+
+    def _review(self, key: _Key) -> None:
+        now_s, entries = self._now_s, self._entries[key].values()
+        valid = [entry for entry in reversed(entries) if entry.from_s <= now_s <= entry.until_s]
+        best = max(valid, key=lambda entry: entry.recency(now_s)).ephemeris if valid else None
+        edges_s = (edge_s for entry in entries for edge_s in (entry.from_s, entry.until_s, entry.heard_s))
+        self._review_s[key] = min((edge_s for edge_s in edges_s if edge_s >= now_s), default=math.inf)
+        if key not in self._in_force or best != self._in_force[key]:
+            self._in_force[key] = best
+            self.version += 1
+
+    def satellites(self) -> list[int]:
+        """Those with an ephemeris in force."""
+        return sorted({satellite for (satellite, _), best in self._in_force.items() if best is not None})
+
+    def in_force(self, satellite: int, message: NavMessage) -> Ephemeris | None:
+        return self._in_force.get((satellite, message))
+
+    def with_issue(self, satellite: int, message: NavMessage, issue: int) -> Ephemeris | None:
+        """The valid ephemeris that a correction refers to, which need not be the newest."""
+        for entry in reversed(self._entries.get((satellite, message), {}).values()):
+            if entry.ephemeris.issue == issue and entry.from_s <= self._now_s <= entry.until_s:
+                return entry.ephemeris
+        return None
+
+    def heard(self, satellite: int, message: NavMessage) -> bool:
+        return (satellite, message) in self._entries
+
+    def warned(self, satellite: int, message: NavMessage) -> bool:
+        return (satellite, message) in self._warned

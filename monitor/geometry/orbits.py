@@ -1,0 +1,85 @@
+"""Broadcast orbits and clocks: IS-GPS-200, table 20-IV, which Galileo shares but for its constants."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from drivers.arrays import Floats
+from drivers.gpstime import WEEK_S, GpsTime
+from drivers.records import Ephemeris, NavMessage
+from drivers.signals import SPEED_OF_LIGHT_M_S
+
+EARTH_RATE_RAD_S = 7.2921151467e-5
+_GM_GPS = 3.986005e14
+_GM_GALILEO = 3.986004418e14
+
+
+def _constants(e: Ephemeris) -> tuple[float, ...]:
+    """What does not depend on time, in the order that `Orbits.states` unpacks it."""
+    gm = _GM_GPS if e.message is NavMessage.LNAV else _GM_GALILEO
+    a = e.sqrt_a**2
+    relativity_s = -2 * gm**0.5 * e.eccentricity * e.sqrt_a / SPEED_OF_LIGHT_M_S**2
+    return (
+        e.toe.week, e.toe.tow_s, e.toe - e.toc, e.af0, e.af1, e.af2, relativity_s,
+        a, (gm / a**3) ** 0.5 + e.delta_n, e.m0, e.eccentricity, (1 - e.eccentricity**2) ** 0.5, e.perigee,
+        e.cus, e.cuc, e.crs, e.crc, e.cis, e.cic, e.i0, e.i_dot,
+        e.omega0 - EARTH_RATE_RAD_S * e.toe.tow_s, e.omega_dot - EARTH_RATE_RAD_S,
+    )  # fmt: skip
+
+
+def _eccentric_anomaly(mean: Floats, eccentricity: Floats, passes: int) -> Floats:
+    anomaly = mean + eccentricity * np.sin(mean)
+    for _ in range(passes):
+        anomaly -= (anomaly - eccentricity * np.sin(anomaly) - mean) / (1 - eccentricity * np.cos(anomaly))
+    return anomaly
+
+
+class Orbits:
+    """The ephemerides of n satellites, ready to be evaluated together."""
+
+    def __init__(self, ephemerides: Sequence[Ephemeris]) -> None:
+        columns = np.array([_constants(e) for e in ephemerides]).reshape(-1, 23).T.copy()
+        self._week, self._tow_s, self._toc_lag_s, self._af0, self._af1, self._af2, *self._kepler = columns
+        # Newton's method doubles the digits: two passes reach a micrometre at an eccentricity of 0.03.
+        self._passes = 2 if all(e.eccentricity < 0.03 for e in ephemerides) else 5
+
+    def _since_toe_s(self, time: GpsTime, offset_s: Floats | float) -> Floats:
+        since_s: Floats = (time.week - self._week) * WEEK_S + (time.tow_s - self._tow_s) + offset_s
+        return since_s
+
+    def _polynomial_s(self, since_toe_s: Floats) -> Floats:
+        since_toc_s = since_toe_s + self._toc_lag_s
+        clock_s: Floats = self._af0 + (self._af1 + self._af2 * since_toc_s) * since_toc_s
+        return clock_s
+
+    def states(self, time: GpsTime, offset_s: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        """Positions (..., n, 3) and clock errors (..., n), in metres, at `time` + `offset_s` (..., n).
+
+        Clocks include relativity, and no group delay.
+        """
+        return self._states(self._since_toe_s(time, offset_s))
+
+    def at_transmission(self, time: GpsTime, range_m: Floats) -> tuple[Floats, Floats]:
+        """The same, for the moment when a signal left that arrived at `time` with this pseudorange."""
+        since_toe_s = self._since_toe_s(time, range_m / -SPEED_OF_LIGHT_M_S)
+        return self._states(since_toe_s - self._polynomial_s(since_toe_s))
+
+    def _states(self, t: Floats) -> tuple[Floats, Floats]:
+        relativity_s, a, motion, m0, e, root, perigee, *rest = self._kepler
+        cus, cuc, crs, crc, cis, cic, i0, i_dot, node0, node_rate = rest
+        anomaly = _eccentric_anomaly(m0 + motion * t, e, self._passes)
+        sin_anomaly, cos_anomaly = np.sin(anomaly), np.cos(anomaly)
+        latitude = np.arctan2(root * sin_anomaly, cos_anomaly - e) + perigee
+        sin2, cos2 = np.sin(2 * latitude), np.cos(2 * latitude)
+        latitude += cus * sin2 + cuc * cos2
+        radius = a * (1 - e * cos_anomaly) + crs * sin2 + crc * cos2
+        inclination = i0 + i_dot * t + cis * sin2 + cic * cos2
+        node = node0 + node_rate * t
+
+        x, y = radius * np.cos(latitude), radius * np.sin(latitude)
+        y_equator, sin_node, cos_node = y * np.cos(inclination), np.sin(node), np.cos(node)
+        position_m = np.empty((*t.shape, 3))
+        position_m[..., 0] = x * cos_node - y_equator * sin_node
+        position_m[..., 1] = x * sin_node + y_equator * cos_node
+        position_m[..., 2] = y * np.sin(inclination)
+        return position_m, SPEED_OF_LIGHT_M_S * (self._polynomial_s(t) + relativity_s * sin_anomaly)

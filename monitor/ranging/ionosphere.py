@@ -1,0 +1,43 @@
+"""The ionosphere for one frequency: the thin shell, the GPS broadcast model, and its bound."""
+
+import numpy as np
+
+from drivers.arrays import Floats
+from drivers.gpstime import DAY_S
+from drivers.records import Klobuchar
+from drivers.signals import SPEED_OF_LIGHT_M_S
+
+_SHELL_RATIO = 6378.1363 / (6378.1363 + 350.0)
+
+# With no coefficients the model keeps its night-time floor of 5 ns, which is nearer the truth than nothing.
+NIGHT = Klobuchar((0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0))
+
+
+def obliquity(el_rad: Floats) -> Floats:
+    """Slant delay over vertical delay, F_pp, for a shell at 350 km."""
+    return 1 / np.sqrt(1 - (_SHELL_RATIO * np.cos(el_rad)) ** 2)
+
+
+def _cubic(coefficients: tuple[float, float, float, float], x: Floats) -> Floats:
+    c0, c1, c2, c3 = coefficients
+    return c0 + x * (c1 + x * (c2 + x * c3))
+
+
+def klobuchar(
+    model: Klobuchar, lat_deg: float, lon_deg: float, az_rad: Floats, el_rad: Floats, tow_s: float
+) -> tuple[Floats, Floats]:
+    """The slant delay at L1 (IS-GPS-200, 20.3.3.5.2.5) and its sigma (DO-229, J.2.3), in metres."""
+    el = np.maximum(el_rad, 0.0) / np.pi  # the standard works in semicircles
+    earth_angle = 0.0137 / (el + 0.11) - 0.022
+    pierce_lat = np.clip(lat_deg / 180 + earth_angle * np.cos(az_rad), -0.416, 0.416)
+    pierce_lon = lon_deg / 180 + earth_angle * np.sin(az_rad) / np.cos(pierce_lat * np.pi)
+    magnetic_lat = pierce_lat + 0.064 * np.cos((pierce_lon - 1.617) * np.pi)
+    local_time_s = (43200 * pierce_lon + tow_s) % DAY_S
+    phase = 2 * np.pi * (local_time_s - 50400) / np.maximum(_cubic(model.beta, magnetic_lat), 72000.0)
+    daylight = np.where(np.abs(phase) < 1.57, 1 - phase**2 / 2 + phase**4 / 24, 0.0)
+    vertical_s = 5e-9 + np.maximum(_cubic(model.alpha, magnetic_lat), 0.0) * daylight
+    delay_m = SPEED_OF_LIGHT_M_S * (1 + 16 * (0.53 - el) ** 3) * vertical_s
+
+    magnetic_deg = np.abs(magnetic_lat) * 180
+    vertical_sigma_m = np.where(magnetic_deg <= 20, 9.0, np.where(magnetic_deg <= 55, 4.5, 6.0))
+    return delay_m, np.maximum(delay_m / 5, obliquity(el_rad) * vertical_sigma_m)

@@ -1,0 +1,68 @@
+"""Keeps a faulty satellite out until it has behaved for long enough."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.arrays import Bools, Floats, Ints
+from drivers.signals import SATELLITE_NAMES
+from monitor.ranging.antenna import DIVERGENCE_LIMIT_M_S
+from monitor.ranging.smoothing import Ranges
+from monitor.results import Notice, Severity
+from monitor.settings.models import AlertSettings
+
+# Well under the five or six sigmas that exclude, so that a fault near the threshold cannot flap.
+_AGREES_SIGMAS = 3.0
+
+_DISAGREED = "its range contradicts the others"
+
+
+@dataclass(slots=True)
+class _Hold:
+    cause: str
+    remaining_s: float
+
+
+class HoldOut:
+    def __init__(self, settings: AlertSettings) -> None:
+        self._settings = settings
+        self._holds: dict[int, _Hold] = {}
+
+    def begin(self, ranges: Ranges, columns: Ints, watched: Bools) -> None:
+        """Starts an epoch: lets time pass, and holds those of `columns` whose code has left their carrier."""
+        for satellite, hold in list(self._holds.items()):
+            hold.remaining_s -= ranges.dt_s
+            if hold.remaining_s <= 0:
+                del self._holds[satellite]
+        diverging = np.abs(ranges.divergence_m_s[columns]) > DIVERGENCE_LIMIT_M_S
+        for column in columns[(ranges.stepped[columns] | diverging) & watched].tolist():
+            verb = "jumped" if ranges.stepped[column] else "is drifting"
+            self.suspect(int(ranges.combinations.satellite[column]), f"its code {verb} away from its carrier")
+
+    def suspect(self, satellite: int, cause: str) -> None:
+        """For a monitor of one satellite's signal, whose trip may be passing multipath."""
+        self._hold(satellite, cause, self._settings.probation_s)
+
+    def review(self, satellite: Ints, excluded: Bools, residual_m: Floats, sigma_m: Floats) -> None:
+        """Ends an epoch with a sound fix: `residual_m` are against it, and `excluded` were just found out."""
+        if self._holds:
+            excluded = excluded | (self.mask(satellite) & (np.abs(residual_m) > _AGREES_SIGMAS * sigma_m))
+        for number in satellite[excluded].tolist():
+            self._hold(number, _DISAGREED, self._settings.hold_out_s)
+
+    def _hold(self, satellite: int, cause: str, duration_s: float) -> None:
+        hold = self._holds.setdefault(satellite, _Hold(cause, 0.0))
+        hold.remaining_s = max(hold.remaining_s, duration_s)
+
+    def mask(self, satellite: Ints) -> Bools:
+        return np.array([number in self._holds for number in satellite.tolist()], dtype=bool)
+
+    def names(self) -> list[str]:
+        return [SATELLITE_NAMES[satellite] for satellite in sorted(self._holds)]
+
+    def notices(self) -> list[Notice]:
+        named = ((SATELLITE_NAMES[satellite], hold) for satellite, hold in sorted(self._holds.items()))
+        return [
+            Notice("satellite_excluded", Severity.CAUTION, f"{name} is excluded: {hold.cause}", name)
+            for name, hold in named
+        ]
