@@ -12,6 +12,7 @@ from pyrtcm import RTCMReader
 
 from drivers.formats.rtcm import encode_date, encode_ephemeris, encode_msm7, encode_station
 from drivers.gpstime import DAY_S, GpsTime
+from drivers.navigation.bits import pack
 from drivers.records import Ephemeris, LeapSeconds, NavMessage, Observations, StationPosition
 from drivers.signals import SATELLITE_NAMES, SIGNAL_CODES, SIGNAL_NUMBERS, WAVELENGTH_M, System, signal_number
 from tests.formats import streams
@@ -291,3 +292,17 @@ def test_encoded_station_and_date_are_read_by_pyrtcm_and_by_us():
     assert (date.DF051, date.DF052, date.DF054) == (58313, DAY_S - 13, 18)  # 14 July 2018
     back, leap = streams.decode(stream)
     assert (back.ecef_m, leap) == (pytest.approx(position.ecef_m, abs=1e-6, rel=0), LeapSeconds(18))
+
+
+def test_msm6_equals_pyrtcm():
+    """No recording has it, so it is cut from an MSM7 by dropping the extended information and the rates."""
+    frame = next(frame for frame in streams.split_rtcm(sample(HIROSHIMA)) if streams.number_of(frame) == 1077)
+    full = RTCMReader.parse(frame)
+    bits = f"{1076:012b}" + "".join(f"{byte:08b}" for byte in frame[3:-3])[12:]
+    start, count = 169 + full.NSat * full.NSig, full.NSat
+    spans = [(0, start + 8 * count), (start + 12 * count, start + 22 * count)]
+    spans += [(start + 36 * count, start + 36 * count + 65 * full.NCell)]
+    frame = streams.rtcm_frame(pack((int(bits[a:b], 2), b - a) for a, b in spans))
+    theirs, ours = pyrtcm_rows(RTCMReader.parse(frame)), rows_of(*streams.decode(frame, TIME))
+    assert ours.keys() == theirs.keys() == pyrtcm_rows(full).keys()
+    np.testing.assert_allclose([ours[key] for key in theirs], list(theirs.values()), rtol=0, atol=1e-6)

@@ -113,7 +113,12 @@ def _layout(number: int, satellite_mask: int, signal_mask: int, cell_mask: int) 
         starts.append(offset + field.width * (cell_index if field.per_cell else row_index))
         offset += field.width * (len(cells) if field.per_cell else len(prns))
     byte, bit = np.divmod(np.array(starts), 8)
-    width = np.array([[field.width] for field in fields])
+
+    def spread(per_field: list[Any]) -> Any:
+        """Arithmetic on arrays this small is faster without broadcasting."""
+        return np.array(per_field)[:, None].repeat(len(wanted), axis=1)
+
+    width = spread([field.width for field in fields])
     return _Layout(
         satellite,
         signal,
@@ -122,9 +127,9 @@ def _layout(number: int, satellite_mask: int, signal_mask: int, cell_mask: int) 
         byte=byte,
         shift=32 - bit - width,
         mask=(1 << width) - 1,
-        sign=np.array([[field.signed << field.width >> 1] for field in fields]),
-        invalid=np.array([[1 << 32 if field.invalid is None else field.invalid] for field in fields]),
-        scale=np.array([[field.scale] for field in fields]),
+        sign=spread([field.signed << field.width >> 1 for field in fields]),
+        invalid=spread([1 << 32 if field.invalid is None else field.invalid for field in fields]),
+        scale=spread([field.scale for field in fields]),
     )
 
 
