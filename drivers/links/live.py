@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
+from drivers.errors import InputError
 from drivers.links.address import FORMS, Position, parse_address
 from drivers.links.base import Link
 
@@ -40,6 +41,23 @@ def open_link(
     longitude and height for casters that ask where we are, or None while they are unknown.
     """
     address = parse_address(url)
-    from drivers.links.tcp import TcpLink
+    if address.scheme == "serial":
+        from drivers.links.serial import SerialLink
 
-    return TcpLink(address)
+        return SerialLink(address, configure=configure)
+    if address.scheme == "tcp":
+        from drivers.links.tcp import TcpLink
+
+        return TcpLink(address, configure=configure)
+    if configure:
+        raise InputError(
+            f"--configure cannot reach a receiver through {address.name}. "
+            "Leave it out, or name the receiver's serial port or tcp:// address first."
+        )
+    if address.scheme == "gpsd":
+        from drivers.links.gpsd import GpsdLink
+
+        return GpsdLink(address)
+    from drivers.links.ntrip import NtripLink
+
+    return NtripLink(address, position)

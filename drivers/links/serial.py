@@ -1,0 +1,159 @@
+"""A serial port: found again after it is unplugged, and written to only for set-up."""
+
+import errno
+import os
+import sys
+from asyncio import get_running_loop
+from collections import deque
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
+from pathlib import Path
+from time import monotonic
+
+import serialx
+
+from drivers.formats.framer import Framer
+from drivers.links.address import Address
+from drivers.links.channel import Channel
+from drivers.links.configure import SetUp
+from drivers.links.reconnect import Events, LinkError, ReconnectingLink
+from drivers.links.ublox import poll
+
+BAUD_RATES = (115200, 38400, 9600, 230400, 460800, 921600, 57600, 19200, 4800)  # the likeliest first
+LISTEN_S = 1.3  # at one rate: a whole burst of a 1 Hz receiver, wherever in it we start
+STABLE_NAMES = Path("/dev/serial/by-id")
+
+_REMEDIES = {
+    errno.ENOENT: "no such port: is the receiver plugged in?",
+    errno.EACCES: "permission denied: join the group that owns the port (often dialout), then log in again",
+    errno.EBUSY: "another program has the port: stop it or, if it is gpsd, read gpsd://localhost",
+    errno.ENOTTY: "this device is not a serial port",
+}
+
+
+class SerialLink(ReconnectingLink):
+    longest_pause_s = 1.0  # trying a local port bothers nobody
+
+    def __init__(self, address: Address, *, configure: bool) -> None:
+        super().__init__(address)
+        self._configure = configure
+        self._path = address.path
+        self._rates = deque([address.baud] if address.baud else BAUD_RATES)  # the first is in use
+
+    async def connection(self) -> Events:
+        channel = Channel(self.address.silence_s, "the port went away: is the receiver unplugged?")
+        async with self._opened(channel) as port:
+            data = b"" if self.address.baud else await self._find_rate(channel, port)
+            set_up = SetUp(channel.write, channel.silence_s, self._rates[0]) if self._configure else None
+            watch = _NoiseWatch(channel.silence_s)
+            while True:
+                if data:
+                    yield data
+                if watch.only_noise(data):
+                    raise self._unreadable()
+                if set_up and (state := set_up.feed(data)):
+                    yield state
+                data = await channel.read()
+
+    @asynccontextmanager
+    async def _opened(self, channel: Channel) -> AsyncIterator[serialx.BaseSerialTransport]:
+        try:
+            with _without_echo(self._path):
+                port, _ = await serialx.create_serial_connection(
+                    get_running_loop(), lambda: channel, self._path, self._rates[0]
+                )
+        except Exception as error:  # each platform has its own kinds, and not all are OSError
+            raise _refusal(error) from None
+        try:
+            self._path = _stable_name(self._path)
+            yield port
+        finally:
+            port.abort()
+            await port.wait_closed()
+
+    async def _find_rate(self, channel: Channel, port: serialx.BaseSerialTransport) -> bytes:
+        """Tries rate after rate, and returns all that was heard at the one which gives a frame."""
+        for _ in self._rates.copy():
+            if heard := await self._listen(channel):
+                return heard
+            self._rates.rotate(-1)
+            try:
+                await port.reconfigure_port(baudrate=self._rates[0])
+            except Exception as error:
+                raise _refusal(error) from None
+        raise self._unreadable()
+
+    async def _listen(self, channel: Channel) -> bytes | None:
+        """A wrong rate gives noise, so silence counts against a rate only if we asked a question."""
+        framer = Framer()
+        heard = bytearray()
+        if self._configure:
+            channel.write(poll("MON-VER"))
+        started = monotonic()
+        while monotonic() - started < LISTEN_S:
+            data = await channel.read()
+            if not heard and not self._configure:
+                started = monotonic()
+            heard += data
+            if framer.feed(data):
+                return bytes(heard)
+        return None
+
+    def _unreadable(self) -> LinkError:
+        if self.address.baud:
+            return LinkError(
+                f"no UBX, RTCM 3 or NMEA at {self.address.baud} baud: leave out ?baud= to have the rate found"
+            )
+        return LinkError("no UBX, RTCM 3 or NMEA: check the port, or give an unusual rate with ?baud=")
+
+
+class _NoiseWatch:
+    """Notices bytes without frames, as when a receiver restarts at its factory baud rate."""
+
+    def __init__(self, limit_s: float) -> None:
+        self._limit_s = limit_s
+        self._framer = Framer()
+        self._since: float | None = None
+        self._chunks = 0
+
+    def only_noise(self, data: bytes) -> bool:
+        if not data:
+            return False
+        if self._framer.feed(data):
+            self._since, self._chunks = None, 0
+            return False
+        self._since = self._since or monotonic()
+        self._chunks += 1  # a consumer that stalls within one long frame must not make it noise
+        return self._chunks > 3 and monotonic() - self._since > self._limit_s
+
+
+def _stable_name(path: str) -> str:
+    """A USB receiver may return as ttyACM1, but keeps its link in by-id. The user's own link stands."""
+    if not Path(path).is_symlink():
+        for link in sorted(STABLE_NAMES.glob("*")):
+            if os.path.realpath(link) == os.path.realpath(path):
+                return str(link)
+    return path
+
+
+@contextmanager
+def _without_echo(path: str) -> Iterator[None]:
+    """A terminal opens with echo on, and would send the receiver its own output until serialx sets it up."""
+    if sys.platform == "win32":
+        yield
+        return
+    import termios
+
+    descriptor = os.open(path, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
+    try:
+        settings = termios.tcgetattr(descriptor)
+        settings[3] &= ~(termios.ECHO | termios.ECHONL)
+        termios.tcsetattr(descriptor, termios.TCSANOW, settings)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def _refusal(error: Exception) -> LinkError:
+    number = error.args[0] if error.args and isinstance(error.args[0], int) else 0
+    return LinkError(_REMEDIES.get(number, f"the port cannot be used: {error}"))
