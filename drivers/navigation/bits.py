@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.arrays import Ints
 
@@ -43,12 +44,12 @@ _CRC_TABLE = tuple(_crc_of_byte(byte) for byte in range(256))
 
 
 @cache
-def _crc_by_position() -> tuple[Ints, Ints]:
+def _crc_by_position() -> tuple[NDArray[np.uint32], Ints]:
     """The CRC is linear: tabulates each byte value's share at each place, and where each place starts."""
     rows = [np.array(_CRC_TABLE)]
     for _ in range(_VECTOR_BYTES[-1] - 1):
         rows.append(((rows[-1] & 0xFFFF) << 8) ^ rows[0][rows[-1] >> 16])
-    return np.concatenate(rows[::-1]), np.arange(len(rows)) * 256
+    return np.concatenate(rows[::-1]).astype(np.uint32), np.arange(len(rows)) * 256
 
 
 def crc24q(data: bytes) -> int:

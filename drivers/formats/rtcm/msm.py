@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,7 +73,7 @@ _COARSE_LOCK_S = _lock_bounds_s([0, *(16 << i for i in range(1, 16))], 16)
 
 @dataclass(frozen=True, slots=True)
 class _Layout:
-    """Where the fields of the wanted cells lie. The two-dimensional arrays are (fields, cells or 1)."""
+    """Where the fields of the wanted cells lie. The two-dimensional arrays are (fields, cells)."""
 
     satellite: Ints
     signal: Ints
@@ -151,7 +151,7 @@ def decode_msm(number: int, payload: bytes) -> Cells:
     level = MSM_MESSAGES[number][1]
     # A 32-bit word starts at every byte, and no field is too wide for the word in which it begins.
     words = np.ndarray(len(payload) + 1, ">u4", payload + bytes(4), strides=(1,)).astype(np.int64)
-    raw = ((words[layout.byte] >> layout.shift & layout.mask) ^ layout.sign) - layout.sign
+    raw = ((words.take(layout.byte) >> layout.shift & layout.mask) ^ layout.sign) - layout.sign
     scaled = raw * layout.scale
     scaled[raw == layout.invalid] = np.nan
     whole_ms, _, rough_ms, rough_m_s, code_ms, phase_ms, lock, half_cycle, cn0_dbhz, fine_m_s = scaled
