@@ -42,6 +42,10 @@ class Assembler:
         self._collections: dict[tuple[int, NavMessage], _Collection] = defaultdict(_Collection)
         self._awaiting_week: dict[int, Values] = {}
 
+    @property
+    def waiting(self) -> int:
+        return len(self._awaiting_week)
+
     def tick(self, now: GpsTime) -> None:
         """Take the receiver's time, which from here on outranks the times in pages."""
         self._receiver_keeps_time = True

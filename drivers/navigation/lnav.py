@@ -16,6 +16,7 @@ _LENGTH = 240
 _PAGES_IN_CYCLE = 25
 _IONOSPHERE_PAGE = 18
 _IONOSPHERE_ID = 56
+_ZERO_ENDED_WORDS = (1, 9)  # two spare bits are chosen to make their parity end in zeros
 
 _HEADER: Layout = (
     Field("preamble", 0, 8), Field("end_tow_s", 24, 17, SUBFRAME_S), Field("alert", 41, 1),
@@ -78,10 +79,10 @@ def strip_parity(words: Sequence[int]) -> int:
     A receiver that turns a word upright may turn its parity bits with it, so they may come either way up.
     """
     subframe = parity = 0
-    for word in words:
+    for index, word in enumerate(words):
         data = word >> 6 & 0xFFFFFF
         parity = _parity(data, parity)
-        if (word ^ parity) & 0x3F not in (0, 0x3F):
+        if (word ^ parity) & 0x3F not in (0, 0x3F) or (index in _ZERO_ENDED_WORDS and parity & 3):
             raise ValueError("an LNAV word fails its parity check")
         subframe = subframe << 24 | data
     return subframe
@@ -92,8 +93,8 @@ def add_parity(subframe: int) -> list[int]:
     words, previous = [], 0
     for index in range(10):
         data = unsigned(subframe, _LENGTH, 24 * index, 24)
-        if index in (1, 9):  # two spare bits make these words end in zeros
-            data |= next(spare for spare in range(4) if not _parity(data | spare, previous) & 3)
+        if index in _ZERO_ENDED_WORDS:
+            data ^= next(flip for flip in range(4) if not _parity(data ^ flip, previous) & 3)
         parity = _parity(data, previous)
         words.append(data << 6 | parity ^ (0x3F if previous & 1 else 0))
         previous = parity

@@ -21,9 +21,9 @@ _SLIP_RECORDS = 6
 _LARGEST = 1e10  # what fourteen columns with three decimals can hold
 _SYSTEMS = tuple(System)
 
-# Events may leave the time blank.
+# Events may leave the time blank, and some writers put the count of version 3 a column early.
 _EPOCH_LINE_2 = re.compile(r"((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}| {26})  ([0-6])([ \d]{2}\d)", re.ASCII)
-_EPOCH_LINE_3 = re.compile(r">(.{28})  ([0-6])([ \d]{2}\d)", re.ASCII)
+_EPOCH_LINE_3 = re.compile(r">(.{28})  ([0-6])(  \d| \d{1,2}|\d{1,3})", re.ASCII)
 
 # Each name as files write it: "G07", "G 7", and in RINEX 2 also " 07" and "  7".
 SATELLITES = {

@@ -61,7 +61,7 @@ class Header:
             case "SYS / SCALE FACTOR":
                 self._read_factors(line)
             case "TIME OF FIRST OBS":
-                self._time_system = line[48:51].upper()
+                self._time_system = line[45:60].strip().upper()
             case "LEAP SECONDS":
                 return self._read_leap(line)
             case "IONOSPHERIC CORR" if line[:4] in ("GPSA", "GPSB"):

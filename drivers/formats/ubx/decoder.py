@@ -34,6 +34,15 @@ class UbxDecoder:
             Message.SEC_SIG: status.sec_sig,
         }
 
+    @property
+    def waiting(self) -> int:
+        """How many ephemerides are held back until the week is known."""
+        return self._assembler.waiting
+
+    def release(self) -> list[Record]:
+        """What a hint has freed. It also comes with the next message, if there is one."""
+        return self._assembler.release()
+
     def hint(self, near: GpsTime) -> None:
         """Give a rough date, to resolve GPS weeks until the stream states its own."""
         if self._assembler.now is None:
@@ -55,7 +64,7 @@ class UbxDecoder:
                     continue
                 self._leap = record
             records.append(record)
-        return self._assembler.release() + records
+        return self.release() + records
 
     def _timed(
         self, handler: Callable[[bytes], tuple[GpsTime | None, list[Record]]], payload: bytes
