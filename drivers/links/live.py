@@ -10,17 +10,18 @@ from drivers.links.address import FORMS, Position, parse_address
 from drivers.links.base import Link
 
 # Near misses count too, so that they are refused as addresses and not echoed, password and all, as paths.
-_ADDRESS = re.compile(rf"(?:{'|'.join(FORMS)}):|(?!file:)\w[\w+.-]+://|[^/\\]{{2,}}:.*@", re.I)
+_ADDRESS = re.compile(rf"(?:{'|'.join(FORMS)}):|(?!file:)\w[\w+.-]+://|.{{2,}}:.*@", re.I)
 _WINDOWS_PORT = re.compile(r"(\\\\\.\\)?COM\d+", re.I)
 _NOT_A_PORT = re.compile(r"/dev/(null|zero|u?random|stdin|(fd|shm)/.*)|/proc/.*")
 
 
 def is_live(source: str) -> bool:
     """Whether the source is an address or a serial port, plugged in or not."""
-    if _WINDOWS_PORT.fullmatch(source):
+    port = source.partition("?baud=")[0]
+    if _WINDOWS_PORT.fullmatch(port):
         return True
     try:
-        path = Path(os.path.realpath(source))
+        path = Path(os.path.realpath(port))
         if _NOT_A_PORT.fullmatch(source) or _NOT_A_PORT.fullmatch(str(path)):
             return False
         if path.exists():
