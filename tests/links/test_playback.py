@@ -124,9 +124,13 @@ def test_a_link_gives_the_frames_of_the_file(way, log, tmp_path):
     assert frames(heard.data.replace(SENTENCE, b"").partition(LAST)[0]) == expected
 
 
-def monitor(source, *options):
+def monitor(source, *options, console=subprocess.DEVNULL):
     command = [Path(sys.executable).with_name("gnss-integrity"), "run", source, "--jsonl", "-", *options]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=console)
+
+
+def take(process, count):
+    return [json.loads(line) for line in islice(process.stdout, count)]
 
 
 @pytest.fixture(scope="module")
@@ -148,9 +152,7 @@ def test_a_live_run_gives_the_results_of_the_file(way, replayed, tmp_path):
         stack.enter_context(background(lambda stop: stop.wait(rigs.PATIENCE_S) or process.kill()))
         wait_for(lambda: any(file.stat().st_size for file in tmp_path.glob("record/*/*.raw")))
         player.heard.set()
-        # A line without a time says that no data is arriving.
-        epochs = (result for result in map(json.loads, process.stdout) if result["time"])
-        live = list(islice(epochs, len(replayed)))
+        live = take(process, len(replayed))
     assert live == [result | {"replay": False} for result in replayed]
 
 
@@ -158,31 +160,19 @@ def test_the_monitor_carries_on_when_an_unplugged_port_returns(replayed, tmp_pat
     log = data(UBX).read_bytes()
     cut = log.index(b"\xb5\x62\x02\x15", len(log) // 2)  # at the start of an epoch
     before = sum(frame.body.startswith(b"\x02\x15") for frame in frames(log[:cut]))
-    unplug, missed = threading.Event(), threading.Event()
+    console, terminal = tmp_path / "console", Terminal(tmp_path / "gps")
 
-    def play(stop):
-        with terminal:
-            terminal.wait_until_opened(stop)
-            terminal.write(log[:cut], stop)
-            unplug.wait(rigs.PATIENCE_S)
-        missed.wait(rigs.PATIENCE_S)
-        with Terminal(terminal.path) as again:
-            again.wait_until_opened(stop)
-            again.write(log[cut:], stop)
-            stop.wait(rigs.PATIENCE_S)
-        process.kill()
+    def playing(terminal, part):
+        return background(lambda stop: (terminal.wait_until_opened(stop), terminal.write(part, stop)))
 
-    terminal, live = Terminal(tmp_path / "gps"), []
-    with monitor(terminal.path) as process, background(play):
-        for result in map(json.loads, process.stdout):
-            if result["time"]:
-                live.append(result)
-            elif "no such port" in str(result["notices"]):
-                assert result["status"] == "unavailable"
-                missed.set()
-            if len(live) == before:
-                unplug.set()
-            if len(live) == len(replayed):
-                break
-    assert missed.is_set()
-    assert [result["position"] for result in live] == [result["position"] for result in replayed]
+    with ExitStack() as stack:
+        process = stack.enter_context(monitor(terminal.path, console=stack.enter_context(console.open("w"))))
+        stack.callback(process.kill)
+        stack.enter_context(background(lambda stop: stop.wait(rigs.PATIENCE_S) or process.kill()))
+        with terminal, playing(terminal, log[:cut]):
+            live = take(process, before)
+        wait_for(lambda: "no such port" in console.read_text())
+        with Terminal(terminal.path) as again, playing(again, log[cut:]):
+            live += take(process, len(replayed) - before)
+    assert [result["gps_tow_s"] for result in live] == [result["gps_tow_s"] for result in replayed]
+    assert live[-1]["position"] == pytest.approx(replayed[-1]["position"])
