@@ -1,0 +1,126 @@
+"""What a simulated receiver puts out: records, UBX, RTCM 3, and its true track. All of them stream."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from drivers.arrays import Floats
+from drivers.formats import rtcm, ubx
+from drivers.gpstime import GpsTime
+from drivers.navigation.bits import crc24q, pack
+from drivers.records import Ephemeris, NavMessage, Observations, Record, StationPosition
+from drivers.signals import SATELLITE_SLOTS, SIGNAL_CODES, System
+from monitor.simulation.atmosphere import BROADCAST_IONOSPHERE
+from monitor.simulation.receiver import Receiver
+from monitor.simulation.tracks import Parked
+from monitor.truth import CSV_COLUMNS
+
+Frames = Callable[[GpsTime], bytes]
+"""Further whole frames, to follow the epoch of each whole second."""
+
+LABEL = "SIMULATED by gnss-integrity, not a recording"
+_INF_NOTICE = 0x0402
+_RTCM_REPEAT_S = 30  # for listeners that join late
+_LONGEST_TEXT = 127  # what RTCM 1029 can count
+
+
+def records(receiver: Receiver, duration_s: float) -> Iterator[Record]:
+    """For a pipeline, with no bytes between: each epoch, after any ephemerides that are new."""
+    yield BROADCAST_IONOSPHERE
+    on_air: list[Ephemeris] = []
+    for epoch in receiver.observations(duration_s):
+        if (latest := receiver.world.ephemerides(epoch.time)) is not on_air:
+            on_air = latest
+            yield from on_air
+        yield epoch
+
+
+def ubx_log(
+    receiver: Receiver, duration_s: float, note: str = "", more: Frames | None = None
+) -> Iterator[bytes]:
+    """RXM-RAWX, and RXM-SFRBX on the satellites' schedule after a whole set at the start."""
+    world, leap_s = receiver.world, receiver.world.start.known_leap_seconds()
+    yield ubx.encode_frame(_INF_NOTICE, _label(note))
+    for index, (epoch, lock_s, seconds) in enumerate(_epochs(receiver, duration_s)):
+        if index == 0:
+            for ephemeris in _heard(receiver, epoch):
+                yield ubx.encode_ephemeris(ephemeris, world.start, BROADCAST_IONOSPHERE, leap_s)
+        frames = [ubx.encode_rawx(epoch, lock_s, leap_s)]
+        for second in seconds:
+            frames += [
+                ubx.encode_navigation(ephemeris, second, BROADCAST_IONOSPHERE, leap_s)
+                for ephemeris in _heard(receiver, epoch)
+            ]
+            frames += [more(second)] if more else []
+        yield b"".join(frames)
+
+
+def rtcm_log(
+    receiver: Receiver, duration_s: float, note: str = "", more: Frames | None = None
+) -> Iterator[bytes]:
+    """MSM7 with the date and the ephemerides, and 1005 if the receiver is parked."""
+    start, station = receiver.world.start, receiver.number
+    leap_s = start.known_leap_seconds()
+    sent: set[tuple[int, NavMessage, int]] = set()
+    for epoch, lock_s, seconds in _epochs(receiver, duration_s):
+        frames = []
+        if any(round(second - start) % _RTCM_REPEAT_S == 0 for second in seconds):
+            sent.clear()
+            date = rtcm.encode_date(epoch.time, leap_s, station)
+            frames += [_rtcm_text(date, _label(note)), date]
+            if isinstance(receiver.track, Parked):
+                x, y, z = receiver.truth(epoch.time).tolist()
+                frames.append(rtcm.encode_station(StationPosition(station, (x, y, z))))
+        for ephemeris in _heard(receiver, epoch):
+            if (key := (ephemeris.satellite, ephemeris.message, ephemeris.issue)) not in sent:
+                sent.add(key)
+                frames.append(rtcm.encode_ephemeris(ephemeris))
+        frames.append(rtcm.encode_msm7(epoch, lock_s, station))
+        yield b"".join([*frames, *(more(second) for second in seconds if more)])
+
+
+def truth_csv(receiver: Receiver, duration_s: float) -> Iterator[bytes]:
+    yield f"{','.join(CSV_COLUMNS)}\n".encode()
+    for elapsed_s in receiver.schedule(duration_s):
+        times = (receiver.world.start + time_s for time_s in elapsed_s.tolist())
+        yield "".join(
+            f"{time.week},{time.tow_s:.3f},{lat_deg:.9f},{lon_deg:.9f},{height_m:.3f}\n"
+            for time, (lat_deg, lon_deg, height_m) in zip(times, receiver.track(elapsed_s), strict=True)
+        ).encode()
+
+
+def _epochs(receiver: Receiver, duration_s: float) -> Iterator[tuple[Observations, Floats, list[GpsTime]]]:
+    """Each epoch, with its signals' lock times and the whole seconds reached since the epoch before."""
+    start = receiver.world.start
+    locked_at_s = np.zeros((SATELLITE_SLOTS, len(SIGNAL_CODES)))
+    next_second = 0
+    for epoch in receiver.observations(duration_s):
+        elapsed_s = round(epoch.time - start, 3)
+        locked_at_s[epoch.satellite[epoch.slip], epoch.signal[epoch.slip]] = elapsed_s
+        seconds = range(next_second, math.floor(elapsed_s) + 1)
+        next_second = seconds.stop
+        yield epoch, elapsed_s - locked_at_s[epoch.satellite, epoch.signal], [start + s for s in seconds]
+
+
+def _heard(receiver: Receiver, epoch: Observations) -> list[Ephemeris]:
+    """The ephemerides of the satellites in view. F/NAV comes only on E5a."""
+    in_view = set(epoch.satellite.tolist())
+    on_e5a = any(code[0] == "5" for code in receiver.signals.get(System.GALILEO, ()))
+    return [
+        ephemeris
+        for ephemeris in receiver.world.ephemerides(epoch.time)
+        if ephemeris.satellite in in_view and (on_e5a or ephemeris.message is not NavMessage.FNAV)
+    ]
+
+
+def _label(note: str) -> bytes:
+    return (f"{LABEL}: {note}" if note else LABEL).encode("ascii", "replace")[:_LONGEST_TEXT]
+
+
+def _rtcm_text(date_frame: bytes, text: bytes) -> bytes:
+    """1029, whose station, day and second are the 45 bits that follow the number in 1013."""
+    dated = int.from_bytes(date_frame[3:11]) >> 7
+    payload = pack([(1029, 12), (dated % 2**45, 45), (len(text), 7), (len(text), 8)]) + text
+    frame = b"\xd3" + len(payload).to_bytes(2) + payload
+    return frame + crc24q(frame).to_bytes(3)
