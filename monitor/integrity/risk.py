@@ -30,7 +30,7 @@ def major_sigma_m(covariance_m2: Floats) -> Floats:
     return sigma_m
 
 
-def _monitored_risks(
+def monitored_risks(
     prediction: Prediction, hal_m: float, val_m: float | None, step_ratio: float, steps: int
 ) -> tuple[Floats | None, Floats]:
     """Σ p'_k R((limit − T_k − b_k) / σ_k) / share, vertical and horizontal."""
@@ -58,7 +58,7 @@ def approach_risk(verdict: Verdict, hal_m: float, val_m: float | None, step_rati
     """
     if verdict.prediction is None:
         return Risk(1.0, None if val_m is None else 1.0, 1.0)
-    vertical, horizontal = _monitored_risks(verdict.prediction, hal_m, val_m, step_ratio, steps)
+    vertical, horizontal = monitored_risks(verdict.prediction, hal_m, val_m, step_ratio, steps)
     unmonitored = float(_unmonitored(verdict.prediction))
     return _risk(unmonitored, None if vertical is None else float(vertical), float(horizontal))
 
@@ -67,7 +67,7 @@ def predicted_risk(
     prediction: Prediction, hal_m: float, val_m: float | None, step_ratio: float, steps: int
 ) -> Floats:
     """The total of `approach_risk` for each geometry (...) of a prediction."""
-    vertical, horizontal = _monitored_risks(prediction, hal_m, val_m, step_ratio, steps)
+    vertical, horizontal = monitored_risks(prediction, hal_m, val_m, step_ratio, steps)
     return np.minimum(_unmonitored(prediction) + horizontal + (0.0 if vertical is None else vertical), 1.0)
 
 

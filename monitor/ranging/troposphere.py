@@ -9,6 +9,7 @@ import numpy as np
 
 from drivers.arrays import Floats
 from drivers.errors import InputError
+from drivers.formats.spreadsheet import read_sheet
 
 MOPS_ZENITH_SIGMA_M = 0.12  # DO-229: everywhere, all year
 K_1E7 = 5.199337582  # the unit normal's upper 1e-7 quantile, the paper's K
@@ -119,6 +120,24 @@ class SeasonalTable:
                     raise InputError(f"{where} needs finite numbers, and latitudes from south to north.")
                 if _sigma_max_m(np.array([band]).T, band.lat_south_deg, days).min() <= 0:
                     raise InputError(f"{where} gives no positive sigma on some days: fit it again.")
+
+    @classmethod
+    def parse(cls, text: str, origin: str = "The troposphere table") -> "SeasonalTable":
+        """From the CSV that `csv_text` writes. `origin` names it in errors."""
+        sheet = read_sheet(text, ("component", *Band._fields), origin)
+        bands: dict[str, list[Band]] = {"hydrostatic": [], "wet": []}
+        for row, values in enumerate(sheet.numbers(*Band._fields).T.tolist()):
+            component = sheet.columns["component"][row]
+            if component.lower() not in bands:
+                raise sheet.refuse(row, f"the component is {component[:40]!r}. Write hydrostatic or wet.")
+            bands[component.lower()].append(Band(*values))
+        return cls(tuple(bands["hydrostatic"]), tuple(bands["wet"]))
+
+    def csv_text(self) -> str:
+        rows: list[tuple[str, ...]] = [("component", *Band._fields)]
+        for name, bands in (("hydrostatic", self.hydrostatic), ("wet", self.wet)):
+            rows += [(name, *(repr(float(value)) for value in band)) for band in bands]
+        return "".join(",".join(row) + "\n" for row in rows)
 
     @cached_property
     def _columns(self) -> tuple[Floats, Floats]:
