@@ -15,7 +15,7 @@ from monitor.simulation.world import World
 from monitor.simulation.writers import Frames, rtcm_log, ubx_log
 
 WRITERS = {"ubx": ubx_log, "rtcm": rtcm_log}
-_START = GpsTime.from_calendar(datetime(2025, 6, 2, 12, 0, 18))  # 12:00 UTC
+_START = GpsTime.from_calendar(datetime(2025, 6, 2, 20, 0, 18))  # 20:00 UTC
 _FAULT_M = 50.0
 _FAULT_AFTER = 0.4  # of the duration
 
