@@ -6,7 +6,8 @@ from datetime import datetime
 
 import numpy as np
 
-from drivers.gpstime import GpsTime
+from drivers.errors import InputError
+from drivers.gpstime import DAY_S, GpsTime
 from drivers.signals import PER_SYSTEM, System
 from monitor.faults import Fault
 from monitor.simulation.receiver import Receiver
@@ -16,6 +17,7 @@ from monitor.simulation.writers import Frames, rtcm_log, ubx_log
 
 WRITERS = {"ubx": ubx_log, "rtcm": rtcm_log}
 _START = GpsTime.from_calendar(datetime(2025, 6, 2, 20, 0, 18))  # 20:00 UTC
+_LONGEST_DAYS = 365  # the satellites' clocks are never steered, and at last outgrow their field
 _FAULT_M = 50.0
 _FAULT_AFTER = 0.4  # of the duration
 
@@ -30,6 +32,10 @@ class Plan:
     rate_hz: float = 1.0
     seed: int = 0
     faults: tuple[Fault, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.duration_s > _LONGEST_DAYS * DAY_S:
+            raise InputError(f"A simulation lasts at most {_LONGEST_DAYS} days. Give a shorter --duration.")
 
     def world(self) -> World:
         return World(self.start, seed=self.seed, faults=self.faults)
