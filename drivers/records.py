@@ -60,6 +60,7 @@ class Ephemeris:
     bgd_e5a_s: float | None = None  # Galileo only
     bgd_e5b_s: float | None = None  # I/NAV only
     accuracy_m: float | None  # SISA, or the upper edge of the URA index; None if there is no prediction
+    index_is_metres: bool = False  # its encoder seems to have written metres in place of the URA index
     health: int  # 0 is good. GPS: the six health bits. Galileo: packed as in RINEX
     alert: bool = False  # the GPS alert flag, or an IODE that contradicts its IODC
     sent: GpsTime | None = None  # when it was broadcast, if a file says so

@@ -15,12 +15,13 @@ from monitor.results import Satellite
 
 _KEYS = {"step": "step_m", "ramp": "ramp_m_s", "start": "start_s", "duration": "duration_s"}
 _EXAMPLE = "as in G12:step=20,start=300,duration=120"
+_SCATTER = 2 * (np.arange(SATELLITE_SLOTS) * (5**0.5 - 1) / 2 % 1) - 1  # evenly over ±1, in no order
 _TAG_SLACK_S = 0.02  # epochs are not exactly a whole number of seconds apart
 
 
 @dataclass(frozen=True, slots=True)
 class Fault:
-    """One satellite's range is too long; or a whole constellation's ranges agree on too great a height."""
+    """An error of one satellite's range, or unequal errors of a constellation's: equal ones are a clock."""
 
     satellite: int | None = None
     system: System | None = None
@@ -29,6 +30,7 @@ class Fault:
     start_s: float = 0.0
     duration_s: float = math.inf
     carrier: bool = True  # as when a satellite's clock fails; otherwise the code alone
+    height: bool = False  # a constellation's ranges agree on too great a height; otherwise they scatter
 
     @classmethod
     def parse(cls, text: str) -> "Fault":
@@ -39,14 +41,14 @@ class Fault:
             raise InputError(f"Cannot inject {text!r}: name a satellite, or G or E, {_EXAMPLE}")
         for option in filter(str.strip, options.lower().split(",")):
             key, _, value = (part.strip() for part in option.partition("="))
-            if key == "carrier" and value in ("yes", "no"):
-                fault = replace(fault, carrier=value == "yes")
+            if key in ("carrier", "height") and value in ("yes", "no"):
+                fault = replace(fault, **{key: value == "yes"})  # type: ignore[arg-type]
             elif key in _KEYS and (number := _number(value, signed=key in ("step", "ramp"))) is not None:
                 fault = replace(fault, **{_KEYS[key]: number})  # type: ignore[arg-type]
             else:
                 raise InputError(
                     f"Cannot inject {text!r}: {option.strip()!r} is not one of step=METRES, "
-                    "ramp=METRES_PER_SECOND, start=SECONDS, duration=SECONDS and carrier=yes|no"
+                    "ramp=METRES_PER_SECOND, start=SECONDS, duration=SECONDS, carrier=no and height=yes"
                 )
         if not (fault.step_m or fault.ramp_m_s):
             raise InputError(f"Cannot inject {text!r}: give a step or a ramp, {_EXAMPLE}")
@@ -73,8 +75,8 @@ class Injector:
         self._sin_el = np.zeros(SATELLITE_SLOTS)
 
     def see(self, satellites: Iterable[Satellite]) -> None:
-        """Learns the elevations that shape a constellation's fault. An equal bias would only be a clock."""
-        if any(fault.system is not None for fault in self._faults):
+        """Learns the elevations that a fault in height needs."""
+        if any(fault.height for fault in self._faults):
             for satellite in satellites:
                 if satellite.el_deg is not None:
                     self._sin_el[satellite_named(satellite.id)] = math.sin(math.radians(satellite.el_deg))
@@ -86,7 +88,8 @@ class Injector:
             if size_m := fault.size_m(observations.time - self._first):
                 error_m: Floats = size_m * (satellite == fault.satellite)
                 if fault.system is not None:
-                    error_m = -size_m * self._sin_el[satellite] * (satellite // PER_SYSTEM == fault.system)
+                    shape = -self._sin_el if fault.height else _SCATTER
+                    error_m = size_m * shape[satellite] * (satellite // PER_SYSTEM == fault.system)
                 observations = replace(
                     observations,
                     range_m=observations.range_m + error_m,

@@ -3,6 +3,9 @@ import os
 import pytest
 from hypothesis import settings
 
+# Set before numpy loads: its threads only spin on matrices this small.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 

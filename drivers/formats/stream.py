@@ -51,7 +51,7 @@ class Decoder:
     @property
     def waiting(self) -> int:
         """How many records are held back until the week is known."""
-        return len(self._waiting)
+        return len(self._waiting) + self._ubx.waiting
 
     def hint(self, near: GpsTime) -> None:
         """Offers a time within three days of the data's. What waited for it comes with the next call."""
@@ -61,7 +61,7 @@ class Decoder:
             self._nmea.near = self._nmea.near if self._nmea.stated else near
 
     def feed(self, data: bytes) -> list[Record]:
-        records = self._release([])
+        records = self._release([*self._ubx.release()])
         for frame in self._framer.feed(data):
             try:
                 items = self._decode(frame)
@@ -83,7 +83,7 @@ class Decoder:
     def close(self) -> list[Record]:
         """Ends the input. What still lacks a week is counted, and comes from another close() after a hint."""
         self._framer.close()
-        records = self._release([*self._rtcm.flush(), *self._nmea.close()])
+        records = self._release([*self._rtcm.flush(), *self._nmea.close(), *self._ubx.release()])
         for _ in range(len(self._waiting)):
             item = self._waiting.popleft()
             if (dated := self._dated(item)) is None:
@@ -91,6 +91,7 @@ class Decoder:
             else:
                 records += dated
         self._update_stats(self._overflowed + Counter(map(type, self._waiting)))
+        self.stats.ephemerides_without_week += self._ubx.waiting
         return records
 
     def _decode(self, frame: Frame) -> list[Item]:

@@ -161,6 +161,8 @@ def _candidates(sky: Sky, y_m: Floats, fit: _Fit) -> Iterator[Bools]:
         fitting = [
             k for k in np.argsort(chi_square) if spare[k] > 0 and chi_square[k] <= _chi_square_limit(spare[k])
         ]
+        if removed is wholes and len(fitting) > 1:
+            return  # each constellation agrees with itself, so nothing but a prior could say which is wrong
         for k in fitting[:_TRIES]:
             yield ~keep[:, k]
 

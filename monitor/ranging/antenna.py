@@ -17,7 +17,8 @@ _UNKNOWN_DBHZ = 38.0
 # Tracking the encrypted P(Y) code costs 10 dB or more, which says nothing of the path.
 _CODELESS = np.array([code[1] in "WPD" for code in SIGNAL_CODES])
 
-DIVERGENCE_LIMIT_M_S = 0.0415  # DO-253, for an aircraft
+# The airborne limit is DO-253's. Slow multipath at sound ground antennas reaches 0.052 m/s in our recordings.
+DIVERGENCE_LIMIT_M_S = {"airborne": 0.0415, "ground": 0.083}
 
 
 def noise_m(el_rad: Floats) -> Floats:
@@ -48,7 +49,7 @@ def airborne_variance_m2(
 
 def _weak_signal_variance_m2(ranges: Ranges, columns: Ints) -> Floats:
     combinations, cn0_dbhz = ranges.combinations, ranges.observations.cn0_dbhz
-    cn0_dbhz = np.where(cn0_dbhz > 0, cn0_dbhz, _UNKNOWN_DBHZ)
+    cn0_dbhz = np.where(cn0_dbhz > 1, cn0_dbhz, _UNKNOWN_DBHZ)
     each_m2 = _WEAK_SIGNAL_M**2 * 10 ** ((_WEAK_SIGNAL_DBHZ - cn0_dbhz) / 5)
     first = combinations.first[columns]
     second = np.where(_CODELESS[combinations.second_signal[columns]], first, combinations.second[columns])

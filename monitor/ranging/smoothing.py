@@ -14,6 +14,7 @@ from monitor.ranging.variances import LONG, TIME_CONSTANTS_S
 
 _TIME_CONSTANTS_S = np.array(TIME_CONSTANTS_S)[:, None]
 _LONGEST_RANGE_M = 1e9  # three seconds of receiver clock error
+_LARGEST_PHASE_CYCLES, _LARGEST_DOPPLER_HZ = 1e12, 1e6
 _LONGEST_STEP_S = 60.0
 _GAP_INTERVALS = 2.5  # one lost epoch is no gap
 
@@ -28,8 +29,6 @@ _STEP_MIN_SAMPLES = 10  # a younger arc cannot tell a step from its own bad star
 _SCATTER_PRIOR_M, _SCATTER_PRIOR_SAMPLES = 0.7, 3
 _SCATTER_S, _SCATTER_MIN_SAMPLES = 100.0, 10
 
-_DIVERGENCE_FILTER_S = 100.0
-
 
 @dataclass(slots=True)
 class Arcs:
@@ -38,7 +37,6 @@ class Arcs:
     smoothed_m: Floats  # (2, n): the 30 s and 100 s filters
     passed: Floats  # (3, 2, n): the share of each kind of error's variance that each filter lets through
     with_input: Floats  # (3, 2, n): the covariance that goes with it
-    code_m: Floats
     carrier_m: Floats
     geometry_free_m: Floats
     doppler_m_s: Floats  # range rate by Doppler
@@ -47,18 +45,25 @@ class Arcs:
     scatter_m2: Floats  # the mean square of code minus smoothed code, which outlives slips
     scatter_samples: Floats
     coasted_s: Floats
-    divergence_m_s: Floats  # (2, n): the rate of code minus carrier after one filter and after two
+    divergence_m_s: Floats  # the rate of code minus carrier, through two 100 s filters
 
     @classmethod
     def fresh(cls, noise_gain: Floats) -> "Arcs":
         n = len(noise_gain)
         return cls(
-            np.zeros((2, n)), np.ones((3, 2, n)), np.ones((3, 2, n)), np.full(n, np.nan), np.full(n, np.nan),
-            np.full(n, np.nan), np.full(n, np.nan),
-            samples=np.zeros(n), tracked_s=np.zeros(n), scatter_m2=(_SCATTER_PRIOR_M * noise_gain) ** 2,
-            scatter_samples=np.full(n, float(_SCATTER_PRIOR_SAMPLES)), coasted_s=np.zeros(n),
-            divergence_m_s=np.zeros((2, n)),
-        )  # fmt: skip
+            smoothed_m=np.zeros((2, n)),
+            passed=np.ones((3, 2, n)),
+            with_input=np.ones((3, 2, n)),
+            carrier_m=np.full(n, np.nan),
+            geometry_free_m=np.full(n, np.nan),
+            doppler_m_s=np.full(n, np.nan),
+            samples=np.zeros(n),
+            tracked_s=np.zeros(n),
+            scatter_m2=(_SCATTER_PRIOR_M * noise_gain) ** 2,
+            scatter_samples=np.full(n, float(_SCATTER_PRIOR_SAMPLES)),
+            coasted_s=np.zeros(n),
+            divergence_m_s=np.zeros(n),
+        )
 
     def carried_to(self, old: Combinations, new: Combinations) -> "Arcs":
         arcs = Arcs.fresh(new.noise_gain)
@@ -87,6 +92,10 @@ class Ranges:
     stepped: Bools  # the code has just been found to have jumped away from a sound carrier
     doppler_m_s: Floats
     carrier_change_m: Floats  # over dt_s; NaN where the carrier broke
+
+
+def _within(values: Floats, limit: float) -> Floats:
+    return np.where(np.abs(values) < limit, values, np.nan)
 
 
 def _common(values: Floats, among: Bools) -> float:
@@ -125,7 +134,7 @@ class Smoother:
         self._filter(code_m, advance_m, restart, coasting, dt_s)
         return Ranges(
             observations.time, dt_s, interval_s, observations, combinations, code_m, arcs.smoothed_m,
-            arcs.passed, arcs.samples, arcs.tracked_s, arcs.scatter_m2, arcs.divergence_m_s[1], stepped,
+            arcs.passed, arcs.samples, arcs.tracked_s, arcs.scatter_m2, arcs.divergence_m_s, stepped,
             arcs.doppler_m_s, np.where(restart, np.nan, change_m),
         )  # fmt: skip
 
@@ -150,9 +159,11 @@ class Smoother:
     def _follow_carrier(self, observations: Observations, dt_s: float) -> tuple[Floats, Bools]:
         """The carrier's change, NaN where it broke, and where a second measurement vouches for it."""
         combinations, arcs = self._combinations, self._arcs
-        phase_m = observations.phase_cycles * combinations.wavelength_m
+        phase_m = _within(observations.phase_cycles, _LARGEST_PHASE_CYCLES) * combinations.wavelength_m
         carrier_m, geometry_free_m = combinations.form(phase_m)
-        doppler_m_s = -(observations.doppler_hz * combinations.wavelength_m)[combinations.first]
+        doppler_m_s = -(_within(observations.doppler_hz, _LARGEST_DOPPLER_HZ) * combinations.wavelength_m)[
+            combinations.first
+        ]
         change_m = carrier_m - arcs.carrier_m
         slipped = observations.slip[combinations.first] | observations.slip[combinations.second] | (dt_s == 0)
 
@@ -209,10 +220,8 @@ class Smoother:
         beta = variances.persistences(dt_s)[:, None, None]
         arcs.passed, arcs.with_input = variances.step(arcs.passed, arcs.with_input, gain, beta)
 
-        code_m = np.where(coasting, arcs.code_m + advance_m, code_m)
-        rate_m_s = (code_m - arcs.code_m - advance_m) / (dt_s or 1.0)
-        once_m_s, twice_m_s = arcs.divergence_m_s
-        once_m_s = once_m_s + dt_s / _DIVERGENCE_FILTER_S * (rate_m_s - once_m_s)
-        twice_m_s = twice_m_s + dt_s / _DIVERGENCE_FILTER_S * (once_m_s - twice_m_s)
-        arcs.divergence_m_s = np.where(restart, 0.0, np.array([once_m_s, twice_m_s]))
-        arcs.code_m = code_m
+        # The 100 s filter's lag, over 100 s, is the rate of code minus carrier after one such filter; unlike
+        # a filter of differences, it does not take the error of the arc's first sample for a drift.
+        rate_m_s = (code_m - arcs.smoothed_m[LONG]) / TIME_CONSTANTS_S[LONG]
+        change_m_s = dt_s / TIME_CONSTANTS_S[LONG] * (rate_m_s - arcs.divergence_m_s) * ~coasting
+        arcs.divergence_m_s = (arcs.divergence_m_s + change_m_s) * ~restart

@@ -22,11 +22,17 @@ from monitor.services import describe, screening
 from monitor.services.base import Epoch, risk_steps
 from monitor.services.holdout import HoldOut
 from monitor.services.locator import Locator, Transmissions
-from monitor.services.support import allocation, support_data
+from monitor.services.support import allocation, broadcast_accuracy_m, support_data
 from monitor.settings import Settings
 
 _UNPROTECTED = Notice(
     "insufficient_redundancy", Severity.WARNING, "Too few satellites to check for every likely fault"
+)
+
+_URA_REREAD = Notice(
+    "ura_reread",
+    Severity.INFO,
+    "This receiver gives the GPS accuracy in metres, not as an index; 2 is read as 3.4 m",
 )
 
 
@@ -63,7 +69,7 @@ class Araim:
         self._selector = Selector(settings.ranging, Plan())
         self._zenith = Zenith(settings)
         self._locator = Locator()
-        self._hold_out = HoldOut(settings.alerts)
+        self._hold_out = HoldOut(settings.alerts, settings.antenna)
         self._signal_errors_m = lru_cache(maxsize=1)(self._look_up_signal_errors_m)
 
     def listen(self, record: Record, reference: int | None) -> None:
@@ -135,11 +141,9 @@ class Araim:
         for index, (ephemeris, signals) in enumerate(
             zip(selection.ephemerides, selection.signals, strict=True)
         ):
-            if ephemeris.accuracy_m is not None:
+            if (accuracy_m := broadcast_accuracy_m(ephemeris, self._settings)) is not None:
                 system = System(ephemeris.satellite // PER_SYSTEM)
-                errors_m[:, index] = self._support[system].range_errors_m(
-                    system, ephemeris.accuracy_m, signals
-                )
+                errors_m[:, index] = self._support[system].range_errors_m(system, accuracy_m, signals)
         return errors_m
 
     def _ionosphere_m(
@@ -175,6 +179,8 @@ class Araim:
         if verdict.prediction is not None:
             spread_m = verdict.prediction.separation.projection * trial.sigma_acc_m[trial.active]
             assessment.accuracy = describe.accuracy(spread_m @ spread_m.T, trial.sight, trial.used)
+        if self._settings.araim.reread_ura and any(e.index_is_metres for e in selection.ephemerides):
+            assessment.notices.append(_URA_REREAD)
         if verdict.outcome is Outcome.UNPROTECTED:
             assessment.notices.append(_UNPROTECTED)
         elif verdict.hpl_m is not None:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from msgspec.structs import asdict
 
 from drivers.errors import InputError
+from drivers.navigation.accuracy import ura_m as ura_of_index_m
+from drivers.records import Ephemeris
 from drivers.signals import System
 from monitor.integrity.mhss import HORIZONTAL, LPV_200, Allocation, Support
 from monitor.settings import Settings
@@ -53,6 +55,12 @@ _PRESETS = {
         SupportData(1.0, 2 / 3, 0.75, 1e-5, 1e-4, 1.0, 1.0),
     ),
 }
+
+
+def broadcast_accuracy_m(ephemeris: Ephemeris, settings: Settings) -> float | None:
+    """An "index" of 2 that is really metres stands for 2.0 or 2.8 m: the cautious reading is index 1."""
+    reread = settings.araim.reread_ura and ephemeris.index_is_metres
+    return ura_of_index_m(1) if reread and ephemeris.accuracy_m == ura_of_index_m(2) else ephemeris.accuracy_m
 
 
 def _given(section: Section) -> dict[str, float]:

@@ -46,11 +46,13 @@ class AraimSettings(Section, frozen=True):
     gps: SupportSettings = field(default_factory=SupportSettings)
     galileo: SupportSettings = field(default_factory=SupportSettings)
     allocation: AllocationSettings = field(default_factory=AllocationSettings)
+    reread_ura: bool = True  # allow for receivers that write metres in place of the URA index
 
 
 class AlertSettings(Section, frozen=True):
     hold_out_s: NonNegative = 300.0  # an excluded satellite must agree with the rest for this long
     probation_s: NonNegative = 30.0  # the same, for one whose code stepped but that never disagreed
+    divergence_limit_m_s: Positive | None = None  # of code from carrier; None: by the antenna
     after_alarm_s: NonNegative = 10.0
     after_unavailable_s: NonNegative = 2.0
     correlation_time_s: Annotated[float, Meta(ge=1, le=1000)] | None = None  # None: the smoothing time

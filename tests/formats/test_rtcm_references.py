@@ -216,7 +216,11 @@ def test_1004_equals_pyrtcm():
 @pytest.mark.parametrize("name", [STR17, STR24, HIROSHIMA, LEGACY])
 def test_ephemerides_and_positions_equal_pyrtcm(name):
     records = decoded(name)
-    for ours, message in zip(only(Ephemeris, records), pyrtcm_of(name, {1019, 1045, 1046}), strict=True):
+    # Found to have their accuracy in metres, the ephemerides heard so far are given out a second time.
+    ephemerides, messages = only(Ephemeris, records), pyrtcm_of(name, {1019, 1045, 1046})
+    again = next((index for index, e in enumerate(ephemerides) if e.index_is_metres), 0)
+    del ephemerides[again : again + len(ephemerides) - len(messages)]
+    for ours, message in zip(ephemerides, messages, strict=True):
         assert_same_ephemeris(ours, message)
     for ours, message in zip(only(StationPosition, records), pyrtcm_of(name, {1005, 1006}), strict=True):
         assert ours.station == message.DF003
@@ -228,7 +232,7 @@ def test_encoded_ephemerides_are_read_by_pyrtcm_and_by_us(name):
     for ephemeris in set(only(Ephemeris, decoded(name))):
         frame = encode_ephemeris(ephemeris)
         assert_same_ephemeris(ephemeris, RTCMReader.parse(frame))
-        assert streams.decode(frame, streams.noon(name)) == [ephemeris]
+        assert streams.decode(frame, streams.noon(name)) == [replace(ephemeris, index_is_metres=False)]
 
 
 def test_galileo_health_bits_are_where_pyrtcm_has_them():

@@ -3,6 +3,7 @@
 from drivers.formats.rtcm import ephemerides, legacy, msm, station
 from drivers.formats.rtcm.ephemerides import UndatedEphemeris
 from drivers.formats.rtcm.epochs import Epoch, EpochAssembler
+from drivers.formats.rtcm.ura import UraWatch
 from drivers.formats.rtcm.weeks import Weeks
 from drivers.gpstime import WEEK_S
 from drivers.navigation.bits import unsigned
@@ -31,6 +32,7 @@ class RtcmDecoder:
         self._weeks = weeks
         self._epochs = EpochAssembler()
         self._legacy = legacy.LegacyDecoder()
+        self._ura = UraWatch()
 
     def decode(self, payload: bytes) -> list[Item]:
         """Raises ValueError if the payload is malformed."""
@@ -39,7 +41,9 @@ class RtcmDecoder:
             return [*self._observations(number, payload)]
         if number in ephemerides.MESSAGES and (undated := ephemerides.decode_ephemeris(number, payload)):
             self._weeks.hear_ephemeris(undated.ephemeris)
-            return [undated]
+            return [*self._ura.hear_ephemeris(undated)]
+        if number == 1033:
+            return [*self._ura.hear_receiver(payload)]
         if number in (1005, 1006) and (position := station.decode_position(payload)):
             return [position]
         if number == 1013:

@@ -1,0 +1,53 @@
+"""Notices an encoder that writes the GPS accuracy in metres where 1019 wants its index.
+
+A Trimble NetR9 gave 2 for every satellite while a receiver beside it read index 0, or 2.0 m, in the same
+ephemerides. A whole constellation at index 2 could also be true, so both signs are required.
+"""
+
+from dataclasses import replace
+
+from drivers.formats.rtcm.ephemerides import UndatedEphemeris
+from drivers.navigation.accuracy import ura_m
+from drivers.records import NavMessage
+
+_WITNESSES = 6  # satellites, none with an index under 2
+_TRUE_INDICES_M = (ura_m(0), ura_m(1))  # no accuracy in whole metres looks like these
+
+
+def receiver_type(payload: bytes) -> bytes:
+    """From message 1033, where it follows the antenna's type, set-up number and serial number."""
+    try:
+        serial = 4 + payload[3] + 1
+        start = serial + 1 + payload[serial]
+        return payload[start + 1 : start + 1 + payload[start]]
+    except IndexError:
+        raise ValueError("RTCM 1033 is cut short") from None
+
+
+class UraWatch:
+    def __init__(self) -> None:
+        self._latest: dict[int, UndatedEphemeris] = {}
+        self._trimble = self._true_index_seen = False
+
+    @property
+    def _in_metres(self) -> bool:
+        return self._trimble and not self._true_index_seen and len(self._latest) >= _WITNESSES
+
+    def hear_receiver(self, payload: bytes) -> list[UndatedEphemeris]:
+        """The ephemerides to give out again, if this changes the verdict on them."""
+        before, self._trimble = self._in_metres, receiver_type(payload).upper().startswith(b"TRIMBLE")
+        return self._marked(list(self._latest.values())) if self._in_metres != before else []
+
+    def hear_ephemeris(self, undated: UndatedEphemeris) -> list[UndatedEphemeris]:
+        """This ephemeris, and the earlier ones again if it changes the verdict on them."""
+        ephemeris, before = undated.ephemeris, self._in_metres
+        if ephemeris.message is not NavMessage.LNAV:
+            return [undated]
+        self._latest[ephemeris.satellite] = undated
+        self._true_index_seen |= ephemeris.accuracy_m in _TRUE_INDICES_M
+        return self._marked(list(self._latest.values()) if self._in_metres != before else [undated])
+
+    def _marked(self, items: list[UndatedEphemeris]) -> list[UndatedEphemeris]:
+        if not self._in_metres:
+            return items
+        return [replace(item, ephemeris=replace(item.ephemeris, index_is_metres=True)) for item in items]
