@@ -1,0 +1,1 @@
+"""GBAS: local integrity from reference receivers."""
