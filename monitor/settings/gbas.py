@@ -30,6 +30,10 @@ class GbasSettings(Section, frozen=True):
     max_distance_m: Positive = 20_000.0
     timeout_s: Annotated[float, Meta(gt=0, le=60)] = 3.5  # at 1 Hz; a slower reference gets its interval too
     range_faults: bool = True  # whether the levels also hold when any one corrected range is wrong
-    # The limits of DO-253's dual-smoothing monitors.
-    d_r_limit_m: Positive = 0.976
-    d_v_limit_m: Positive = 2.0
+    d_r_limit_m: Positive | None = None  # None: by the antennas
+    d_v_limit_m: Positive = 2.0  # DO-253
+
+    @property
+    def designator(self) -> str:
+        """The standard's class whose curve is the least that the ground side assumes."""
+        return "b" if self.ground_class == "ordinary" else self.ground_class

@@ -1,0 +1,49 @@
+"""Puts levels, risk and critical satellites into an assessment, live or predicted."""
+
+import math
+from collections.abc import Sequence
+
+from monitor.integrity.gbas import continuity_risk
+from monitor.integrity.gbas_approach import Approach, Protection
+from monitor.integrity.risk import fault_free_risk
+from monitor.results import Assessment, Notice, Risk, Severity
+from monitor.services import describe
+from monitor.settings import Settings
+from monitor.settings.operations import Operation
+
+_UNPROTECTED = Notice(
+    "insufficient_redundancy", Severity.WARNING, "Too few corrected satellites to allow for a wrong range"
+)
+
+
+def approach_of(settings: Settings) -> Approach:
+    operation = settings.requirements()
+    limits_m = operation.val_m or math.inf, operation.lal_m or math.inf, operation.hal_m
+    return Approach(settings.gbas.course_deg, settings.gbas.glide_path_deg, *limits_m)
+
+
+def state(
+    assessment: Assessment,
+    protection: Protection,
+    critical: Sequence[str],
+    operation: Operation,
+    steps: tuple[float, int],
+) -> None:
+    """`steps` are λ and T of the AR(1) model."""
+    vpl_m, lpl_m, hpl_m = (describe.level(float(level_m)) for level_m in protection.level)
+    if vpl_m is None or hpl_m is None:
+        assessment.notices.append(_UNPROTECTED)
+        return
+    assessment.vpl_m, assessment.lpl_m, assessment.hpl_m = vpl_m, lpl_m, hpl_m
+    sigma_v_m, _, sigma_h_m = map(float, protection.sigma)
+    d_v_m, d_l_m, d_h_m = map(float, protection.d)
+    risk = fault_free_risk(sigma_v_m, sigma_h_m, d_v_m, d_h_m, operation.hal_m, operation.val_m, *steps)
+    assessment.risk = Risk(
+        risk.total, risk.vertical, risk.horizontal, operation.risk_budget, operation.period_s
+    )
+    assessment.details.update(
+        d_v_m=round(d_v_m, 3),
+        d_l_m=round(d_l_m, 3),
+        critical_satellites=list(critical),
+        continuity_risk=continuity_risk(len(critical)),
+    )
