@@ -108,8 +108,7 @@ def _fly(path: Path, receiver: Receiver, options: Options) -> Summary:
     rows = [*summary.rows(), ("MQTT", f"the subscriber received {console.received} of {console.sent} alerts")]
     if session.recorder:
         rows.append(("Recording", str(session.recorder.directory)))
-    if not console.stalled:
-        click.echo(f"\n{table(rows)}", file=stream)
+    console.say(f"\n{table(rows)}", patience_s=1.0 if session.stopped else None)
     return summary
 
 
