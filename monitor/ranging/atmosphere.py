@@ -1,11 +1,13 @@
 """The troposphere over a moving receiver, at the cost of one multiplication for most epochs."""
 
 from functools import lru_cache
+from pathlib import Path
 
 from drivers.gpstime import DAY_S, GpsTime
 from monitor.geometry.frames import Place
-from monitor.ranging.troposphere import MOPS_ZENITH_SIGMA_M, SEASONAL, zenith_delays_m
+from monitor.ranging.troposphere import MOPS_ZENITH_SIGMA_M, SEASONAL, SeasonalTable, zenith_delays_m
 from monitor.settings import Settings
+from monitor.settings.text import read_text
 
 
 @lru_cache(maxsize=4)
@@ -13,11 +15,17 @@ def _day_of_year(gps_day: int) -> int:
     return (GpsTime(0, 0.0) + gps_day * DAY_S).calendar().timetuple().tm_yday
 
 
+def _seasonal_table(settings: Settings) -> SeasonalTable:
+    if (path := settings.ranging.troposphere_table) is None:
+        return SEASONAL
+    return SeasonalTable.parse(read_text(Path(path), "troposphere table"), path)
+
+
 class Zenith:
     """The zenith delay and its sigma. Multiply both by `troposphere.mapping`."""
 
     def __init__(self, settings: Settings) -> None:
-        self._table = SEASONAL if settings.troposphere == "seasonal" else None
+        self._table = _seasonal_table(settings) if settings.troposphere == "seasonal" else None
         self._cached = lru_cache(maxsize=64)(self._compute)
 
     def at(self, place: Place, time: GpsTime) -> tuple[float, float]:

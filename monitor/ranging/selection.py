@@ -1,6 +1,6 @@
 """Chooses one combination of signals and one ephemeris for each satellite."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from drivers.signals import (
 )
 from monitor.geometry.ephemerides import Ephemerides
 from monitor.geometry.orbits import Orbits
+from monitor.ranging.bridges import Bridge, find_bridges
 from monitor.ranging.combinations import Combinations
 from monitor.ranging.smoothing import Ranges
 from monitor.settings.models import RangingSettings
@@ -57,6 +58,7 @@ class Plan:
     systems: tuple[System, ...] = tuple(System)
     single: bool = True
     dual: bool = True
+    bridged: bool = False  # the service applies `Selection.bridges`
 
 
 class Choice(NamedTuple):
@@ -80,6 +82,7 @@ class Selection:
     reasons: list[str | None]
     healthy: Bools  # where there is no reason
     unplaced: dict[int, str]  # the other tracked satellites, and why
+    bridges: tuple[Bridge, ...] = ()
 
     @classmethod
     def of(cls, combinations: Combinations, choices: list[Choice], unplaced: dict[int, str]) -> "Selection":
@@ -102,6 +105,12 @@ class Selection:
             healthy=np.array([choice.reason is None for choice in choices], dtype=bool),
             unplaced=unplaced,
         )
+
+    def bridged(self, combinations: Combinations) -> "Selection":
+        bridges, clock = find_bridges(combinations, self.columns.tolist()), self.clock.copy()
+        for bridge in bridges:
+            clock[bridge.members] = clock[bridge.host]
+        return replace(self, clock=clock, bridges=tuple(bridges))
 
 
 def group_delay_s(ephemeris: Ephemeris, band: str) -> float:
@@ -166,7 +175,8 @@ class Selector:
             else:
                 heard = any(store.heard(satellite, message) for message in NavMessage)
                 unplaced[satellite] = str(Unused.EXPIRED if heard else Unused.NO_EPHEMERIS)
-        return Selection.of(combinations, choices, unplaced)
+        selection = Selection.of(combinations, choices, unplaced)
+        return selection.bridged(combinations) if self._plan.bridged else selection
 
     def _takes(self, satellite: int, band: str) -> bool:
         if band == "1":

@@ -66,7 +66,7 @@ class Araim:
         self._allocation = allocation(settings)
         self._support = support_data(settings)
         self._faults = tuple(data.faults for data in self._support)
-        self._selector = Selector(settings.ranging, Plan())
+        self._selector = Selector(settings.ranging, Plan(bridged=True))
         self._zenith = Zenith(settings)
         self._locator = Locator()
         self._hold_out = HoldOut(settings.alerts, settings.antenna)
@@ -115,11 +115,16 @@ class Araim:
         zenith_m, zenith_sigma_m = self._zenith.at(place, ranges.time)
         mapping = troposphere.mapping(el_rad)
         receiver_m2 = antenna.variance_m2(self._settings.antenna, ranges, columns, el_rad)
+        range_m = ranges.smoothed_m[LONG, columns]
+        for bridge in selection.bridges:
+            offset_m, variance_m2 = bridge.cross(ranges.smoothed_m[LONG])
+            range_m[bridge.members] -= offset_m
+            receiver_m2[bridge.members] += variance_m2
         terms_m2 = np.array([ura_m**2, ionosphere_sigma_m**2, (zenith_sigma_m * mapping) ** 2, receiver_m2])
         local_m2 = terms_m2[1:].sum(axis=0)
 
         predicted_m = sight.range_m - sent.clock_m + ionosphere_m + zenith_m * mapping
-        residual_m = ranges.smoothed_m[LONG, columns] - predicted_m
+        residual_m = range_m - predicted_m
         active = screening.screen(selection, sight, self._settings.ranging.mask_deg)
         sky = Sky(
             sight.los_enu,

@@ -9,8 +9,10 @@ from msgspec.structs import asdict
 
 from monitor.results import Assumptions
 from monitor.settings.base import Positive, Section
+from monitor.settings.gbas import GbasSettings
 from monitor.settings.models import AlertSettings, AraimSettings, RangingSettings
 from monitor.settings.operations import OPERATIONS, Operation
+from monitor.settings.sbas import SbasSettings
 
 _APPROACH = OPERATIONS["lpv"]
 
@@ -27,6 +29,8 @@ class Settings(Section, frozen=True, kw_only=True):
     inject: tuple[str, ...] = ()
     ranging: RangingSettings = field(default_factory=RangingSettings)
     araim: AraimSettings = field(default_factory=AraimSettings)
+    sbas: SbasSettings = field(default_factory=SbasSettings)
+    gbas: GbasSettings = field(default_factory=GbasSettings)
     alerts: AlertSettings = field(default_factory=AlertSettings)
 
     def requirements(self) -> Operation:

@@ -14,6 +14,7 @@ class RangingSettings(Section, frozen=True):
     ignore: tuple[str, ...] = ("E14", "E18")
     # The bound on the whole vertical delay at L1, as a sigma, when no coefficients are broadcast.
     uncorrected_ionosphere_m: Positive = 15.0
+    troposphere_table: str | None = None  # the path of a seasonal table of the user's own
 
 
 class SupportSettings(Section, frozen=True):

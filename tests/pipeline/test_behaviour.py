@@ -19,6 +19,7 @@ from drivers.records import (
 )
 from drivers.signals import SIGNAL_CODES, SPEED_OF_LIGHT_M_S, WAVELENGTH_M, satellite_named
 from monitor.faults import Fault
+from monitor.ranging.troposphere import SEASONAL, SeasonalTable
 from monitor.results import Status
 from monitor.services.araim import Araim
 from monitor.settings.models import AlertSettings, AraimSettings, RangingSettings
@@ -220,6 +221,14 @@ def test_every_combination_of_signals_gives_a_bounded_position(bands, gps_l5, si
     assert np.percentile([r.error.vertical_m for r in found], 95) < limit_m
 
 
+def test_a_satellite_alone_on_l2c_joins_the_others_whatever_the_receivers_bias():
+    l2c = SIGNAL_CODES.index("2X")
+    plain = results("str24", 181)[-1]
+    biased = altered(lambda i, epoch: [shifted(epoch, 40.0 * (epoch.signal == l2c))], "str24", 181)[-1]
+    assert [s.id for s in biased.satellites if s.used and s.signals == "1C+2X"] == ["G25"]
+    assert biased.position.height_m == pytest.approx(plain.position.height_m, abs=0.002)
+
+
 def test_a_flickering_second_frequency_does_not_make_the_choice_flap():
     def change(i, epoch):
         lost = (epoch.satellite == 14) & (epoch.signal > 4) & (i >= 200) & (i % 4 == 0) & (i < 240)
@@ -273,6 +282,25 @@ def test_an_internal_error_costs_one_epoch(monkeypatch, caplog):
 def test_each_operation_has_its_own_criteria(settings, reasons, period_s):
     last = results("roma", 130, **settings)[-1]
     assert (last.reasons, last.risk.period_s) == (reasons, period_s)
+
+
+def test_a_troposphere_table_of_ones_own_is_used_and_shown(tmp_path):
+    doubled = SeasonalTable(
+        *(
+            tuple(
+                band._replace(delta0_mm=2 * band.delta0_mm, sigma_n_max=2 * band.sigma_n_max)
+                for band in bands
+            )
+            for bands in (SEASONAL.hydrostatic, SEASONAL.wet)
+        )
+    )
+    (path := tmp_path / "table.csv").write_text(doubled.csv_text())
+    own = results("str24", 20, ranging=RangingSettings(troposphere_table=str(path)))[-1]
+    usual_m = satellite(results("str24", 20)[-1], "G03").terms.troposphere_m
+    assert satellite(own, "G03").terms.troposphere_m == pytest.approx(2 * usual_m, abs=0.002)
+    assert own.assumptions.overrides == {"ranging.troposphere_table": str(path)}
+    with pytest.raises(InputError, match="troposphere table"):
+        results("str24", 20, ranging=RangingSettings(troposphere_table=str(tmp_path / "absent.csv")))
 
 
 def test_rereading_the_accuracy_can_be_refused():
