@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from drivers.errors import InputError
-from drivers.formats import rinex
+from drivers.formats import rinex, sbas_text
 from drivers.formats.compression import Gunzip, refuse_archive
 from drivers.formats.stream import Decoder, Stats
 from drivers.formats.text import LineReader, LineSplitter, Narrower, Tally
@@ -20,7 +20,12 @@ class LineFormat(NamedTuple):
 
 
 # Where two match the same text, the earlier wins.
-LINE_FORMATS = (LineFormat(rinex.FIRST_LINE, rinex.RinexReader),)
+LINE_FORMATS = (
+    LineFormat(sbas_text.RINEX_FIRST_LINE, sbas_text.SbasTextReader),
+    LineFormat(rinex.FIRST_LINE, rinex.RinexReader),
+    LineFormat(sbas_text.EMS_FIRST_LINE, sbas_text.SbasTextReader),
+    LineFormat(sbas_text.SBS_FIRST_LINE, sbas_text.SbasTextReader),
+)
 
 _LOOK_BACK = 128
 _HEAD_BYTES = 4
