@@ -8,12 +8,15 @@ from collections.abc import AsyncGenerator, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import aclosing
 
+import msgspec
+
 from drivers.errors import InputError
 from monitor.outputs.base import Output
 from monitor.results import Alert, Result
 from monitor.runtime.session import Session
 from monitor.runtime.sources import Sources
 from monitor.settings import Settings
+from monitor.settings.files import settings_from
 from monitor.truth import load_truth
 
 Address = str | os.PathLike[str]
@@ -77,7 +80,8 @@ def _session(
     text = ",".join(f"{value:.10f}" for value in truth) if isinstance(truth, tuple | list) else truth
     return Session(
         Sources([os.fspath(source) for source in sources], day=date, configure=configure),
-        settings or Settings(),
+        # Structs check nothing when they are made in code.
+        settings_from(msgspec.to_builtins(settings or Settings(), enc_hook=float), "Settings"),
         truth=None if text is None else load_truth(os.fspath(text)),
     )
 

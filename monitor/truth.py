@@ -122,7 +122,10 @@ def _csv_parser(header: str) -> Callable[[str], _Point] | None:
         fields = split(line) if '"' in line else line.split(delimiter)
         if any(extra.strip() for extra in fields[len(names) :]):
             raise ValueError("there are more fields than the header has")
-        week, tow_s, lat_deg, lon_deg, height_m = (_number(fields[column]) for column in columns)
+        numbers = [fields[column] for column in columns]
+        if {",", "."} <= set("".join(numbers)):
+            raise ValueError("the numbers have both points and commas, so the decimal mark is unclear")
+        week, tow_s, lat_deg, lon_deg, height_m = map(_number, numbers)
         return _seconds(week, tow_s), *_checked(lat_deg, lon_deg, height_m)
 
     return parse

@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
@@ -57,9 +57,9 @@ def run_sources(names: Sequence[str], options: Options, *, more_outputs: Sequenc
 
     asyncio.run(run())
     reader_left = any(output.finished for output in outputs)
-    if not console.stalled and not reader_left and (rows := summary.rows()):
-        with suppress(BrokenPipeError):
-            click.echo(f"\n{table(rows + _remarks(session, summary, outputs, truth))}", file=stream)
+    if not reader_left and (rows := summary.rows()):
+        rows += _remarks(session, summary, outputs, truth)
+        console.say(f"\n{table(rows)}", patience_s=1.0 if session.stopped else None)
     if (level := options.get("fail_on")) and summary.reached(Status(level)):
         raise click.exceptions.Exit(EXIT_FAIL_ON)
     return summary

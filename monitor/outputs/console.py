@@ -2,7 +2,9 @@
 
 import io
 import os
+import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from time import monotonic
 from typing import TYPE_CHECKING, TextIO
 
@@ -70,17 +72,23 @@ class Console(Output):
     def finished(self) -> bool:
         return self._alone and self._writer.error is not None
 
-    @property
-    def stalled(self) -> bool:
-        """Whether the reader has left or stopped reading, so that writing more would fail or hang."""
-        return self._writer.error is not None or not self._writer.idle
-
     async def drain(self) -> None:
         await self._writer.drain()
 
     async def close(self) -> None:
         self._writer.put(None)
         await self._writer.close()
+
+    def say(self, text: str, patience_s: float | None) -> None:
+        """Last words, after `close`. A reader that has left or stalled must not keep the process alive."""
+
+        def write() -> None:
+            with suppress(OSError):
+                self._write_plain(f"{text}\n")
+
+        thread = threading.Thread(target=write, daemon=True)
+        thread.start()
+        thread.join(patience_s)
 
     def _write(self, items: list[str | Alert | Frame | None]) -> None:
         if self._view is None:

@@ -1,10 +1,12 @@
 """Results and alerts as lines of plain text."""
 
-from collections.abc import Iterable
+import textwrap
+from collections.abc import Sequence
 
 from monitor.results import Alert, Position, Result
 
 _NO_TIME = "-" * 24
+_LINE = 110
 
 
 def printable(text: str) -> str:
@@ -44,7 +46,12 @@ def alert_line(alert: Alert) -> str:
     return printable(f"{alert.time or _NO_TIME}  {alert.state:11}  {what}{words}")
 
 
-def table(rows: Iterable[tuple[str, str]]) -> str:
-    rows = list(rows)
-    width = max((len(label) for label, _ in rows), default=0)
-    return "\n".join(printable(f"{label:{width}}  {value}") for label, value in rows)
+def table(rows: Sequence[tuple[str, str]], *, wrap: bool = False) -> str:
+    """Labels and values in two columns. A no-break space keeps words together."""
+    width = max((len(label) for label, _ in rows), default=0) + 2
+    lines = []
+    for label, value in rows:
+        pieces = textwrap.wrap(value, _LINE - width, break_long_words=False, break_on_hyphens=False)
+        for number, piece in enumerate(pieces if wrap else [value]):
+            lines.append(printable(f"{'' if number else label:{width}}{piece}"))
+    return "\n".join(lines)

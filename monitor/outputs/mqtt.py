@@ -23,7 +23,7 @@ _STATUS_FIELDS = (
     "schema", "station", "replay", "time", "gps_week", "gps_tow_s", "service", "operation", "status",
     "reasons", "notices", "position", "hpl_m", "vpl_m", "hal_m", "val_m", "risk", "excluded", "assumptions",
 )  # fmt: skip
-_LIVE_EPOCHS = 100
+_LIVE_EPOCHS = 300
 _REPLAY_EPOCHS = 2000
 _ALERTS = 100_000  # days of the worst flapping, in about 30 MB
 _RETRY_S = (0.2, 0.5, 1.0, 2.0)
@@ -46,7 +46,8 @@ class MqttOutput(Output):
         self._queued_s = self._repeat_s = 0.0
         self._sent = self._dropped = 0
         self._problem: str | None = None
-        self._refused = self._closing = self._sending = False
+        self._refused = self._sending = False
+        self._closing = asyncio.Event()
         self._wake = asyncio.Event()
         self._tried = asyncio.Event()
 
@@ -104,13 +105,14 @@ class MqttOutput(Output):
             await asyncio.sleep(0.005)
 
     async def close(self) -> None:
-        self._closing = True
+        self._closing.set()
         self._wake.set()
-        if self._problem is None:
-            await asyncio.wait([self._task], timeout=3.0)
+        await asyncio.wait([self._task], timeout=1.0)
+        self._dropped += len(self._epochs)  # the alerts and the last word matter more
+        self._epochs.clear()
+        await asyncio.wait([self._task], timeout=2.0)
         self._task.cancel()
         await asyncio.wait([self._task], timeout=0.5)
-        self._dropped += len(self._epochs)
         if alerts := sum(isinstance(item, Alert) for item in self._urgent):
             _log.warning("%d alerts never reached the MQTT broker %s", alerts, self._address.name)
 
@@ -121,16 +123,21 @@ class MqttOutput(Output):
 
     async def _keep_connected(self) -> None:
         failures = 0
-        while not self._closing:
+        last_try = False
+        while not last_try:
+            last_try = self._closing.is_set()
             will = aiomqtt.Will(self._topics["status"], self._offline(None), qos=1, retain=True)
             try:
                 async with self._address.client(self._identifier, will) as client:
                     failures = 0
                     await self._serve(client)
+                    return
             except (aiomqtt.MqttError, OSError, ValueError) as error:
                 self._refused, self._problem = self._address.explain(error)
                 self._tried.set()
-                await asyncio.sleep(_REFUSED_RETRY_S if self._refused else _RETRY_S[failures])
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_REFUSED_RETRY_S if self._refused else _RETRY_S[failures]):
+                        await self._closing.wait()
                 failures = min(failures + 1, len(_RETRY_S) - 1)
 
     async def _serve(self, client: aiomqtt.Client) -> None:
@@ -155,7 +162,7 @@ class MqttOutput(Output):
                 raise outcome
 
     async def _send(self, client: aiomqtt.Client) -> None:
-        while self._urgent or self._epochs or not self._closing:
+        while self._urgent or self._epochs or not self._closing.is_set():
             if self._urgent:
                 item = self._urgent[0]  # it stays until the broker has acknowledged it
                 if isinstance(item, Alert):

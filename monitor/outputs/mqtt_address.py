@@ -59,7 +59,7 @@ class BrokerAddress:
             tls = ssl.create_default_context(cafile=ca_file) if secure else None
         except OSError as error:
             raise InputError(f"Cannot use {ca_file}: {error.strerror}. Give a PEM certificate.") from None
-        username = unquote(parts.username or "") or os.environ.get("GNSS_INTEGRITY_MQTT_USERNAME")
+        username = unquote(parts.username or "") or os.environ.get("GNSS_INTEGRITY_MQTT_USER")
         password = unquote(parts.password or "") or os.environ.get("GNSS_INTEGRITY_MQTT_PASSWORD")
         return cls(parts.hostname, port, parts.scheme, parts.path, username, password, tls)
 

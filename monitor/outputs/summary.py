@@ -97,7 +97,7 @@ class Summary(Output):
             ("Availability", f"{percent:.1f} % for {last.operation} ({limits})"),
             ("Status", ", ".join(f"{s} {self.statuses[s]:,}" for s in Status if self.statuses[s])),
             ("Not usable for", _listed(self._causes)),
-            ("Data stopped", f"{self.outages:,} times" if self.outages else ""),
+            ("Data stopped", f"{self.outages:,} time{'s' * (self.outages != 1)}" if self.outages else ""),
             *((name, _spread(lengths)) for name, lengths in self._lengths.items()),
             ("Errors over level", self._exceedances()),
             ("Excluded", _listed(self._excluded) or "none"),
@@ -114,7 +114,7 @@ class Summary(Output):
 
 
 def _listed(counts: Counter[str]) -> str:
-    return ", ".join(f"{name} ({count:,} epochs)" for name, count in counts.most_common(6))
+    return ", ".join(f"{name} ({n:,} epoch{'s' * (n != 1)})" for name, n in counts.most_common(6))
 
 
 def _spread(lengths: Histogram) -> str:

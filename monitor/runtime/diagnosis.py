@@ -25,6 +25,9 @@ def unreadable(source: Source) -> str | None:
     stats = source.decoder.stats
     if stats.messages:
         return None
+    if not stats.bytes and source.live:
+        why = source.state.message if source.state and not source.state.up else "Check that it is sending."
+        return f"No data from {source.name}. {why}"
     if not stats.bytes:
         return f"{source.name} is empty. Check that the receiver was sending when it was recorded."
     broken = f" ({stats.bad_frames:,} broken frames)" if stats.bad_frames else ""

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import AsyncIterator, Callable
 
+from drivers.gpstime import GpsTime
 from drivers.links.recorder import Input, Mark
 from drivers.records import Observations, Record, SbasMessage
 from monitor.runtime.source import Source
@@ -45,6 +46,12 @@ class _Queue:
         if self.source.timeless:
             self.records = deque(sorted(self.records, key=lambda entry: entry[0]))
 
+    def lend(self, near: GpsTime) -> None:
+        decoder = self.source.decoder
+        if decoder.waiting:
+            decoder.hint(near)
+            self._stamp(decoder.close() if self.source.ended else decoder.feed(b""))
+
     def due_s(self) -> float:
         if not self.records:
             return math.inf
@@ -67,6 +74,11 @@ class _Queue:
 class Merger:
     def __init__(self, sources: list[Source], decode: Decode) -> None:
         self._queues = [_Queue(source, decode) for source in sources]
+
+    def lend(self, near: GpsTime) -> None:
+        """Dates the files that still lack a week, when the receiver's was not known at the start."""
+        for queue in self._queues:
+            queue.lend(near)
 
     async def until(self, time_s: float) -> AsyncIterator[tuple[Source, Record]]:
         """The records that had arrived by the receiver's epoch at `time_s`, oldest first."""

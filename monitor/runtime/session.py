@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack, aclosing
 from pathlib import Path
@@ -11,8 +12,9 @@ from drivers.arrays import Floats
 from drivers.errors import InputError
 from drivers.gpstime import WEEK_S, GpsTime
 from drivers.links.base import LinkState
+from drivers.links.file import PipeLink
 from drivers.links.recorder import Input, Mark, Recorder
-from drivers.records import Observations, ReceiverFix, Record
+from drivers.records import Ephemeris, Observations, ReceiverFix, Record
 from monitor.outputs.base import Health, LinkHealth, Output
 from monitor.pipeline import Pipeline
 from monitor.results import Notice, Result, Severity
@@ -20,12 +22,13 @@ from monitor.runtime.clocks import Pacer, Watchdog
 from monitor.runtime.diagnosis import Seen, diagnose
 from monitor.runtime.merge import Merger
 from monitor.runtime.publisher import Publisher
-from monitor.runtime.source import Source
-from monitor.runtime.sources import Sources, today
+from monitor.runtime.source import Source, typical
+from monitor.runtime.sources import Sources
 from monitor.settings import Settings
 
 _TICK_S = 0.1
 _TURN_S = 0.02  # a fast replay lets the outputs and signals have the event loop this often
+_LIVE_TURNS = 16  # enough for the outputs to send one epoch before the next, when a backlog arrives at once
 _WAITING = Notice("no_data", Severity.WARNING, "Waiting for the first epoch")
 
 
@@ -52,11 +55,13 @@ class Session:
         self.recorder: Recorder | None = None
         self._duration_s = math.inf if duration_s is None else duration_s
         self._first_s: float | None = None
+        self._piped_toes: deque[GpsTime] = deque(maxlen=100)
         self._seen = Seen()
         self._results = 0
         self._starved_s = 0.0
         self._turn_ends_s = 0.0
         self._held_up = False
+        self._taking = asyncio.Lock()
         self._stop = asyncio.Event()
 
     def stop(self) -> None:
@@ -92,6 +97,8 @@ class Session:
         tasks: list[asyncio.Task[object]] = [work, stop, asyncio.create_task(self._tick())]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            if self.sources.live:  # what is in the recording must also be in the results
+                await self._taking.acquire()
         finally:
             for task in tasks:
                 task.cancel()
@@ -106,6 +113,8 @@ class Session:
         await self._merge(-math.inf)
         receiver = self.sources.receiver
         held, receiver.held = receiver.held, []
+        if receiver.near is None and (near := typical(self._piped_toes)):  # a pipe cannot be surveyed
+            held += self._decode(receiver, near)
         await self._take(receiver, held)
         async with aclosing(self.sources.arrivals()) as arrivals:
             idle_from_s = monotonic()
@@ -113,12 +122,14 @@ class Session:
                 self._starved_s += monotonic() - idle_from_s if self._results else 0.0
                 source = self.sources.all[index]
                 if isinstance(item, LinkState):
-                    await self._link_changed(source, item)
+                    self._link_changed(source, item)
                 else:
-                    await self._take(source, self._decode(source, item))
+                    async with self._taking:
+                        await self._take(source, self._decode(source, item))
                 if self._duration_s < 0:
                     break
-                await self._share()
+                if not self.sources.live:
+                    await self._share()
                 idle_from_s = monotonic()
         await self._finish()
         if self.sources.live and self._duration_s >= 0:
@@ -145,6 +156,8 @@ class Session:
             if self._duration_s < 0:
                 return
             if isinstance(record, Observations):
+                if not self._seen.epochs:
+                    self._merger.lend(record.time)
                 self._seen.epochs += 1
                 await self._merge(record.time.seconds)
             elif isinstance(record, ReceiverFix):
@@ -157,6 +170,8 @@ class Session:
             self._aid(source, record)
 
     def _aid(self, source: Source, record: Record) -> None:
+        if isinstance(record, Ephemeris) and isinstance(source.link, PipeLink):
+            self._piped_toes.append(record.toe)
         if source.reference is None:
             self._pipeline.aid(record)
         else:
@@ -183,6 +198,8 @@ class Session:
     async def _share(self) -> None:
         """A replay waits for slow outputs, and now and then lets other tasks run. Live data never waits."""
         if self.sources.live:
+            for _ in range(_LIVE_TURNS):
+                await asyncio.sleep(0)
             return
         if self._publisher.congested and not self._piped_in_real_time():
             self._held_up = True
@@ -197,12 +214,10 @@ class Session:
         """A pipe that keeps us waiting for most of each epoch's interval has a receiver behind it."""
         return self.sources.piped and self._starved_s > 0.5 * self._results * self._watchdog.interval_s
 
-    async def _link_changed(self, source: Source, state: LinkState) -> None:
+    def _link_changed(self, source: Source, state: LinkState) -> None:
         source.state = state
         if state.fatal and source is self.sources.receiver and not self._results:
             raise InputError(f"{source.name}: {state.message}")
-        if state.up and source.follows_clock:  # an outage may have lasted for weeks
-            await self._take(source, self._decode(source, today()))
         self._report()
 
     async def _tick(self) -> None:
@@ -222,6 +237,8 @@ class Session:
             return f"No epochs are arriving from {receiver.name}"
         if not receiver.decoder.stats.messages:
             return f"{receiver.name} sends no UBX, RTCM 3 or NMEA. Check the port and the baud rate"
+        if receiver.decoder.waiting and not receiver.decoder.stats.epochs_without_week:
+            return f"Waiting for {receiver.name} to say which week it is; --date gives it at once"
         return self._problem() or _WAITING.message
 
     def _problem(self) -> str | None:

@@ -1,6 +1,7 @@
 """One source: its link, its decoder, and what is known of it."""
 
 import logging
+from collections.abc import Collection
 
 from drivers.errors import InputError
 from drivers.formats.files import FileDecoder
@@ -9,11 +10,23 @@ from drivers.links.base import Link, LinkState
 from drivers.links.file import FileLink
 from drivers.links.recorder import Input, Mark
 from drivers.records import Ephemeris, Observations, Record, SbasMessage
+from monitor.runtime.dating import LiveDate
 
 _log = logging.getLogger(__name__)
 # A file with this many records and neither an epoch nor an ephemeris is a long stream of something else.
 _SURVEY_RECORDS = 20_000
 _SURVEY_WAITING = 600  # one with this many that lack a week is given the date of another
+
+
+def _at_week_end(toe: GpsTime) -> bool:
+    """Such an ephemeris is first sent in the week before, and encoders write either week's number."""
+    return toe.tow_s <= 2 * 3600
+
+
+def typical(toes: Collection[GpsTime]) -> GpsTime | None:
+    """The date of a set of ephemerides: the median, because receivers keep some for weeks."""
+    ordered = sorted([toe for toe in toes if not _at_week_end(toe)] or toes)
+    return ordered[len(ordered) // 2] if ordered else None
 
 
 class Source:
@@ -24,7 +37,8 @@ class Source:
         self.reference: int | None = None  # which GBAS reference receiver it is
         self.merged = False  # read as the receiver's time demands, and not as it arrives
         self.timeless = False  # a file without observations, whose ephemerides serve the whole replay
-        self.follows_clock = False  # takes today's date whenever it connects
+        self.doubtful = False  # some of its ephemerides may be a week out until it is given a date
+        self.live_date: LiveDate | None = None
         self.state: LinkState | None = None
         self.decoder = FileDecoder(near)
         self.held: list[Record] = []  # decoded by the survey, and not used yet
@@ -75,8 +89,8 @@ class Source:
             if self.decoder.waiting > _SURVEY_WAITING or self.decoder.stats.epochs_without_week:
                 return None
         self.timeless = self.ended
-        # The median, because receivers keep some ephemerides for weeks.
-        return sorted(times)[len(times) // 2] if times else None
+        self.doubtful = any(map(_at_week_end, times))
+        return typical(times)
 
     def restart(self, near: GpsTime | None) -> None:
         """Forgets the survey's reading, to decode from the beginning with this date."""

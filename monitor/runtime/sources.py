@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncGenerator, Sequence
-from datetime import UTC, date, datetime
+from datetime import date
 from pathlib import Path
 
 from drivers.errors import InputError
@@ -11,6 +11,7 @@ from drivers.links.base import Link, LinkState
 from drivers.links.file import FileLink, PipeLink, open_file
 from drivers.links.live import is_live, open_link
 from drivers.links.recorder import Input, Mark, RecordedSource, Recording
+from monitor.runtime.dating import LiveDate, today
 from monitor.runtime.diagnosis import unreadable
 from monitor.runtime.source import Source
 
@@ -18,10 +19,6 @@ Arrival = tuple[int, Input | LinkState]
 
 # Longer than any pause within one epoch's messages, shorter than the pause between epochs at 1 Hz.
 SILENCE_S = 0.5
-
-
-def today() -> GpsTime:
-    return GpsTime.from_calendar(datetime.now(UTC).replace(tzinfo=None, microsecond=0))
 
 
 class Sources:
@@ -92,7 +89,7 @@ class Sources:
             return
         queue: asyncio.Queue[Arrival | Exception] = asyncio.Queue(maxsize=2)
         pumps = [
-            asyncio.create_task(_pump(index, source.link, queue))
+            asyncio.create_task(_pump(index, source, queue))
             for index, source in enumerate(self.all)
             if source.link is not None and not source.merged
         ]
@@ -138,19 +135,21 @@ class Sources:
         any_live = any(source.live for source in self.all)
         # An epoch's time is better evidence than an ephemeris's.
         known = [when for s in sorted(files, key=lambda s: s.timeless) if (when := dates[s]) is not None]
-        lent = known[0] if known else today() if any_live else None
+        lent = known[0] if known else None
         for source in self.all:
+            if source.near is not None:
+                continue
             if source.live:
-                source.follows_clock = source.near is None
-                source.restart(source.near or today())
-            elif source.near is None and dates.get(source) is None and lent is not None:
-                source.restart(lent)
+                source.live_date = LiveDate(lent, aid=source is not self.receiver)
+            elif source.doubtful or dates.get(source) is None:
+                source.restart(lent or (today() if any_live else None))
         for source in named:
             may_stall = source.live or (any_live and isinstance(source.link, PipeLink))
             source.merged = source is not self.receiver and not may_stall
 
 
-async def _pump(index: int, link: Link, queue: asyncio.Queue[Arrival | Exception]) -> None:
+async def _pump(index: int, source: Source, queue: asyncio.Queue[Arrival | Exception]) -> None:
+    assert source.link is not None
     pause: asyncio.Task[None] | None = None
 
     async def mark_silence() -> None:
@@ -158,18 +157,19 @@ async def _pump(index: int, link: Link, queue: asyncio.Queue[Arrival | Exception
         await queue.put((index, Mark.SILENCE))
 
     try:
-        async for event in link.events():
-            if link.live and isinstance(event, bytes):
-                if pause:
-                    pause.cancel()
-                await queue.put((index, event))
+        async for event in source.link.events():
+            heard = source.live and isinstance(event, bytes)
+            if heard and pause:
+                pause.cancel()
+            await queue.put((index, event))
+            if source.live_date and (near := source.live_date.after(event)):
+                await queue.put((index, near))
+            if heard:
                 pause = asyncio.create_task(mark_silence())
-            else:
-                await queue.put((index, event))
         await queue.put((index, Mark.END))
     except Exception as error:
         # The monitor outlives a live aid, but not its receiver.
-        lost = link.live and index > 0
+        lost = source.live and index > 0
         await queue.put((index, LinkState(False, str(error), fatal=True)) if lost else error)
     finally:
         if pause:

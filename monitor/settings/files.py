@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
@@ -45,8 +46,10 @@ def read_table(path: Path) -> dict[str, Any]:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path of the settings.") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is over 1 MB, so it is no settings file. Give a TOML file.")
+    # A no-break space after the key comes from text pasted out of a web page.
+    text = re.sub(r"(?m)^[\w.\xa0 -]+=[\xa0 ]*", lambda key: key[0].replace("\xa0", " "), decode_text(data))
     try:
-        return _plain_keys(tomllib.loads(decode_text(data).rstrip("\x1a\n")), path)
+        return _plain_keys(tomllib.loads(text.rstrip("\x1a\n")), path)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write key = value, with text in straight quotes "
@@ -63,8 +66,9 @@ def settings_from(table: Mapping[str, Any], origin: str, other_keys: Collection[
         settings = msgspec.convert(_tidy(own, kind, "", known), Settings, strict=False)
     except (InputError, msgspec.ValidationError) as error:
         raise InputError(f"{origin}: {_in_plain_words(str(error))}") from None
-    check_station(settings.station)
-    return settings
+    # One topic for "ü", however the keyboard composed it.
+    station = check_station(unicodedata.normalize("NFC", settings.station))
+    return msgspec.structs.replace(settings, station=station)
 
 
 def load_settings(path: str | Path) -> Settings:
@@ -110,7 +114,7 @@ def _tidy(value: Any, kind: inspect.Type, key: str, known: list[str]) -> Any:
                 f"unknown key {prefix + unknown[0]!r}. {_suggestion(prefix + unknown[0], known)}"
             )
         return {name: _tidy(item, fields[name], prefix + name, known) for name, item in value.items()}
-    if isinstance(kind, inspect.LiteralType):
+    if isinstance(kind, inspect.LiteralType) and value is not None:
         choices = {str(choice).lower(): choice for choice in kind.values}
         if (typed := str(value).strip().lower()) not in choices:
             raise InputError(f"{key} cannot be {value!r}. Choose from {', '.join(choices)}.")

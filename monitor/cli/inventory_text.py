@@ -1,0 +1,158 @@
+"""The words of `inspect`."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from drivers.gpstime import GpsTime
+from drivers.signals import PER_SYSTEM, SIGNAL_CODES, System
+from monitor.geometry.frames import geodetic_from_ecef
+from monitor.runtime.diagnosis import NO_EPHEMERIDES, RAW_DATA
+from monitor.runtime.inventory import Inventory
+
+Row = tuple[str, str]
+
+_NAMES = {System.GPS: "GPS", System.GALILEO: "Galileo"}
+_EPHEMERIS_REACH_S = 4 * 3600  # the longer of the two systems' validities
+_FEWEST = 4  # satellites of each system: one constellation's fault is checked by the other alone
+
+
+def describe(inventory: Inventory) -> list[Row]:
+    source, stats = inventory.source, inventory.source.decoder.stats
+    messages = ", ".join(
+        f"{name} × {count:,}".replace(" ", "\xa0") for name, count in sorted(stats.messages.items())
+    )
+    ephemerides = ", ".join(
+        f"{kind} for {len(held)} satellites" for kind, held in inventory.ephemerides.items()
+    )
+    rows = [
+        ("Source", f"{source.name} ({stats.bytes:,} bytes)"),
+        ("Link", source.state.message if source.state else ""),
+        ("Messages", messages or "none"),
+        ("Broken frames", f"{stats.bad_frames:,}; {stats.skipped_bytes:,} bytes skipped"),
+        *_times(inventory),
+        *_signals(inventory),
+        ("Ephemerides", ephemerides or "none"),
+        ("Ionosphere", "GPS coefficients" if inventory.klobuchar else ""),
+        ("SBAS", ", ".join(f"PRN {prn} × {count:,}" for prn, count in sorted(inventory.sbas.items()))),
+        *_places(inventory),
+    ]
+    return [row for row in rows if row[1]]
+
+
+def services(inventories: list[Inventory]) -> list[Row]:
+    """Whether each service has the input that it needs. That is no promise that it will be available."""
+    if missing := _missing_for_all(inventories):
+        return [
+            ("ARAIM", f"no: {missing}"),
+            ("SBAS", "no, for the same reason"),
+            ("GBAS", "no, for the same reason"),
+        ]
+    receiver = inventories[0]
+    usable = _with_ephemerides(inventories)
+    bands: defaultdict[int, set[str]] = defaultdict(set)
+    for satellite, signal in receiver.tracked:
+        bands[satellite].add(SIGNAL_CODES[signal][0])
+    counts = Counter(System(satellite // PER_SYSTEM) for satellite in usable)
+    dual = sum("1" in bands[satellite] and len(bands[satellite]) > 1 for satellite in usable)
+    araim = " and ".join(f"{counts[system]} {_NAMES[system]}" for system in System if counts[system])
+    araim = f"yes: {araim} satellites have ranges and ephemerides, {dual} of them on two frequencies."
+    if min(counts[system] for system in System) < _FEWEST:
+        araim += " Vertical guidance needs both GPS and Galileo, to cover a fault of a whole constellation."
+    if dual < len(usable) / 2:
+        araim += " On one frequency the ionosphere makes the levels large; a second one narrows them."
+    if len(usable) <= _FEWEST:
+        araim = f"no: {len(usable)} satellites have ranges and ephemerides, and checking takes at least 5."
+    prns = ", ".join(map(str, sorted({prn for inventory in inventories for prn in inventory.sbas})))
+    sbas = (
+        f"yes: there are messages from PRN {prns}. A full set of corrections takes about 5 minutes."
+        if prns
+        else "no: there are no SBAS messages. Turn on SBAS and RXM-SFRBX, or add a source of them."
+    )
+    gbas = "needs a reference receiver nearby, given to `run` with --reference."
+    if receiver.station:
+        gbas += " This source states its position, so it can be one."
+    return [("ARAIM", araim), ("SBAS", sbas), ("GBAS", gbas)]
+
+
+def _missing_for_all(inventories: list[Inventory]) -> str | None:
+    receiver = inventories[0]
+    undated = not receiver.dated or receiver.source.decoder.stats.epochs_without_week > 0
+    if not receiver.tracked and not (undated and not receiver.toes):
+        remedy = "Name it after the receiver's log, to supply navigation data." if receiver.toes else ""
+        return f"integrity needs raw measurements ({RAW_DATA}), and there are none. {remedy}".strip()
+    missing = ["the week is unknown. Give the day with --date YYYY-MM-DD."] if undated else []
+    if not any(inventory.toes for inventory in inventories):
+        missing.append(f"{'Also, there' if missing else 'there'} are no ephemerides. {NO_EPHEMERIDES}")
+    elif not undated and not _with_ephemerides(inventories):
+        missing.append("no ephemerides fit the epochs. Add navigation data of the same day.")
+    return " ".join(missing) or None
+
+
+def _with_ephemerides(inventories: list[Inventory]) -> set[int]:
+    receiver = inventories[0]
+    if receiver.first is None or receiver.last is None:
+        return set()
+    start_s, end_s = sorted((receiver.first.seconds, receiver.last.seconds))
+    return {satellite for satellite, _ in receiver.tracked} & {
+        satellite
+        for inventory in inventories
+        for satellite, toe_s in inventory.toes
+        if start_s - _EPHEMERIS_REACH_S <= toe_s <= end_s + _EPHEMERIS_REACH_S
+    }
+
+
+def _times(inventory: Inventory) -> list[Row]:
+    if inventory.first is None or inventory.last is None:
+        span = inventory.fix_span
+        return [("Epochs", "none with ranges"), ("Time", _span(*span, dated=True) if span else "")]
+    interval = f", every {inventory.interval_s:g} s" if inventory.interval_s else ""
+    gaps_s = inventory.gaps_s
+    return [
+        ("Epochs", f"{inventory.epochs:,}{interval}"),
+        ("Time", _span(inventory.first, inventory.last, dated=inventory.dated)),
+        ("Gaps", f"{gaps_s.total():,}; the longest is {max(gaps_s):g} s" if gaps_s else "none"),
+        ("Steps back", f"{inventory.steps_back:,}" if inventory.steps_back else ""),
+    ]
+
+
+def _span(first: GpsTime, last: GpsTime, *, dated: bool) -> str:
+    ends = (
+        f"{first.utc_text()} to {last.utc_text()}"
+        if dated
+        else f"{first.calendar():%A %H:%M:%S} to {last.calendar():%A %H:%M:%S} GPS time, in an unknown week"
+    )
+    return f"{ends} ({(last - first) / 60:,.1f} min)"
+
+
+def _signals(inventory: Inventory) -> list[Row]:
+    rows = []
+    for system, name in _NAMES.items():
+        counts = Counter(
+            signal for satellite, signal in inventory.tracked if satellite // PER_SYSTEM == system
+        )
+        listed = ", ".join(f"{SIGNAL_CODES[signal]} on {counts[signal]}" for signal in sorted(counts))
+        rows.append((f"{name} signals", listed and f"{listed} satellites"))
+    return rows
+
+
+def _places(inventory: Inventory) -> list[Row]:
+    rows = []
+    if station := inventory.station:
+        lat_deg, lon_deg, height_m = geodetic_from_ecef(np.array(station.ecef_m))
+        rows.append(("Station", f"{station.station} at {lat_deg:.8f}, {lon_deg:.8f}, {height_m:.3f} m"))
+    if fix := inventory.fix:
+        height = "" if fix.height_m is None else f", {fix.height_m:.1f} m"
+        rows.append(
+            (
+                "Receiver's fix",
+                f"{fix.lat_deg:.7f}, {fix.lon_deg:.7f}{height} (the last of {inventory.fixes:,})",
+            )
+        )
+    if inventory.sky:
+        seen = (
+            f"{s.name}" + ("" if s.el_deg is None else f"\xa0{s.el_deg:.0f}°")
+            for s in inventory.sky.satellites
+        )
+        rows.append(("Sky", ", ".join(seen)))
+    return rows

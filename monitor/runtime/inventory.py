@@ -1,0 +1,136 @@
+"""What a source holds, counted without solving anything."""
+
+import asyncio
+from collections import Counter, defaultdict
+from contextlib import aclosing
+
+from drivers.errors import InputError
+from drivers.gpstime import GpsTime
+from drivers.links.base import LinkState
+from drivers.links.file import FileLink
+from drivers.links.recorder import Mark
+from drivers.records import (
+    Ephemeris,
+    Klobuchar,
+    NavMessage,
+    Observations,
+    ReceiverFix,
+    Record,
+    SbasMessage,
+    SkyView,
+    StationPosition,
+)
+from monitor.runtime.source import Source
+from monitor.runtime.sources import Sources
+
+_ANY_WEEK = GpsTime(2200, 302_400.0)
+_GAP_FACTOR = 1.5  # of the usual interval
+
+
+class Inventory:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.dated = True  # False if only the times of week are real
+        self.epochs = 0
+        self.first: GpsTime | None = None
+        self.last: GpsTime | None = None
+        self.tracked: set[tuple[int, int]] = set()  # satellite and signal
+        self.ephemerides: defaultdict[NavMessage, set[int]] = defaultdict(set)
+        self.toes: set[tuple[int, float]] = set()  # satellite and GPS seconds
+        self.sbas: Counter[int] = Counter()
+        self.klobuchar = False
+        self.station: StationPosition | None = None
+        self.fix: ReceiverFix | None = None
+        self.fixes = 0
+        self.fix_span: tuple[GpsTime, GpsTime] | None = None
+        self.sky: SkyView | None = None
+        self._steps_s: Counter[float] = Counter()
+
+    @property
+    def interval_s(self) -> float | None:
+        return next((step_s for step_s, _ in self._steps_s.most_common() if step_s > 0), None)
+
+    @property
+    def gaps_s(self) -> Counter[float]:
+        """How often each step longer than usual came."""
+        usual_s = self.interval_s or 0.0
+        return Counter({step_s: n for step_s, n in self._steps_s.items() if step_s > _GAP_FACTOR * usual_s})
+
+    @property
+    def steps_back(self) -> int:
+        return sum(count for step_s, count in self._steps_s.items() if step_s < 0)
+
+    def add(self, records: list[Record]) -> None:
+        for record in records:
+            match record:
+                case Observations():
+                    self._add_epoch(record)
+                case Ephemeris():
+                    self.ephemerides[record.message].add(record.satellite)
+                    self.toes.add((record.satellite, record.toe.seconds))
+                case SbasMessage():
+                    self.sbas[record.prn] += 1
+                case Klobuchar():
+                    self.klobuchar = True
+                case StationPosition():
+                    self.station = record
+                case ReceiverFix():
+                    self.fix, self.fixes = record, self.fixes + 1
+                    if record.time:
+                        self.fix_span = (self.fix_span[0] if self.fix_span else record.time, record.time)
+                case SkyView():
+                    self.sky = record
+
+    def _add_epoch(self, epoch: Observations) -> None:
+        if self.last is not None:
+            self._steps_s[round(epoch.time - self.last, 2)] += 1
+        self.epochs += 1
+        self.first, self.last = self.first or epoch.time, epoch.time
+        self.tracked.update(zip(epoch.satellite.tolist(), epoch.signal.tolist(), strict=True))
+
+
+async def take_inventory(sources: Sources, listen_s: float | None, stop: asyncio.Event) -> list[Inventory]:
+    """Reads files whole, and live sources for `listen_s` or until `stop` is set."""
+    inventories = [Inventory(source) for source in sources.all]
+    for inventory in inventories:
+        inventory.add(inventory.source.held)
+    tasks: list[asyncio.Task[object]] = [
+        asyncio.create_task(_listen(sources, inventories)),
+        asyncio.create_task(stop.wait()),
+    ]
+    done, _ = await asyncio.wait(tasks, timeout=listen_s, return_when=asyncio.FIRST_COMPLETED)
+    for task in tasks:
+        task.cancel()
+    await asyncio.wait(tasks)
+    for task in done:
+        task.result()
+    for index, source in enumerate(sources.all):
+        await _read_rest(inventories[index], whole=source.merged and not stop.is_set())
+        if source.decoder.waiting and isinstance(source.link, FileLink) and not stop.is_set():
+            # Any week will do to list the signals and the gaps.
+            source.restart(_ANY_WEEK)
+            inventories[index] = Inventory(source)
+            inventories[index].dated = False
+            await _read_rest(inventories[index], whole=True)
+    return inventories
+
+
+async def _listen(sources: Sources, inventories: list[Inventory]) -> None:
+    async with aclosing(sources.arrivals()) as arrivals:
+        async for index, item in arrivals:
+            source = sources.all[index]
+            if not isinstance(item, LinkState):
+                inventories[index].add(source.decode(item))
+            elif item.fatal:
+                raise InputError(f"{source.name}: {item.message}")
+            else:
+                source.state = item
+
+
+async def _read_rest(inventory: Inventory, *, whole: bool) -> None:
+    source = inventory.source
+    if whole and source.link is not None:
+        async for event in source.link.events():
+            if isinstance(event, bytes):
+                inventory.add(source.decode(event))
+    inventory.add(source.decode(Mark.END))
