@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drivers.arrays import Floats
+from drivers.arrays import Floats, Ints
 from drivers.errors import InputError
 from drivers.gpstime import GpsTime
 from drivers.records import Observations
@@ -59,6 +59,13 @@ class Fault:
         active = 0 <= since_s + _TAG_SLACK_S < self.duration_s
         return self.step_m + self.ramp_m_s * since_s if active else 0.0
 
+    def shape(self, satellite: Ints, sin_el: Floats) -> Floats:
+        """The error of each range for a fault of one metre."""
+        if self.system is None:
+            return np.asarray(satellite == self.satellite, float)
+        spread = -sin_el if self.height else _SCATTER[satellite]
+        return np.asarray(spread * (satellite // PER_SYSTEM == self.system))
+
 
 def _number(text: str, *, signed: bool) -> float | None:
     try:
@@ -69,9 +76,9 @@ def _number(text: str, *, signed: bool) -> float | None:
 
 
 class Injector:
-    def __init__(self, faults: Iterable[Fault]) -> None:
-        self._faults = tuple(faults)
-        self._first: GpsTime | None = None
+    def __init__(self, faults: Iterable[Fault], first: GpsTime | None = None) -> None:
+        """Faults are timed from `first`, or else from the first epoch given."""
+        self._faults, self._first = tuple(faults), first
         self._sin_el = np.zeros(SATELLITE_SLOTS)
 
     def see(self, satellites: Iterable[Satellite]) -> None:
@@ -83,17 +90,14 @@ class Injector:
 
     def apply(self, observations: Observations) -> Observations:
         self._first = self._first or observations.time
-        satellite = observations.satellite
         for fault in self._faults:
             if size_m := fault.size_m(observations.time - self._first):
-                error_m: Floats = size_m * (satellite == fault.satellite)
-                if fault.system is not None:
-                    shape = -self._sin_el if fault.height else _SCATTER
-                    error_m = size_m * shape[satellite] * (satellite // PER_SYSTEM == fault.system)
+                shape = fault.shape(observations.satellite, self._sin_el[observations.satellite])
+                cycles = fault.carrier * shape / WAVELENGTH_M[observations.signal]
                 observations = replace(
                     observations,
-                    range_m=observations.range_m + error_m,
-                    phase_cycles=observations.phase_cycles
-                    + fault.carrier * error_m / WAVELENGTH_M[observations.signal],
+                    range_m=observations.range_m + size_m * shape,
+                    phase_cycles=observations.phase_cycles + size_m * cycles,
+                    doppler_hz=observations.doppler_hz - fault.ramp_m_s * cycles,
                 )
         return observations
