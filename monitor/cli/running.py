@@ -90,6 +90,10 @@ def _remarks(
     rows = []
     if truth and not summary.errors_known:
         rows.append(("True error", "none: no position falls within the times of --truth"))
+    aids = [source for source in session.sources.all[1:] if source.merged and source.reference is None]
+    if names := ", ".join(source.name for source in aids if source.decoder.time is not None):
+        advice = "Only the first source is monitored; pipe one receiver's logs through cat to `run -`"
+        rows.append(("Ranges not used", f"{names}. {advice}"))
     if dropped := sum(output.dropped for output in outputs):
         rows.append(("Dropped", f"{dropped:,} epochs, for outputs that could not take them"))
     if session.recorder:

@@ -68,6 +68,11 @@ def test_a_date_resolves_the_week(tmp_path):
     assert "from 2009-12-18T23:06:45" in outcome.stdout
 
 
+def test_a_second_log_is_not_passed_over_in_silence(tmp_path):
+    log = short_log(tmp_path, 5)
+    assert "Only the first source is monitored" in invoke("run", log, log).stdout
+
+
 def test_exit_codes(tmp_path):
     log = short_log(tmp_path, 5)
     assert invoke("run", log, "--hal", 1, "--fail-on", "unavailable").exit_code == 3

@@ -11,7 +11,18 @@ from datetime import datetime
 import pytest
 
 from tests.mosquitto import mosquitto, wait_until  # noqa: F401
-from tests.runtime.harness import Receiver, as_replayed, epochs, invoke, lines, short_log, started
+from tests.runtime.harness import (
+    MSM,
+    Receiver,
+    as_replayed,
+    epochs,
+    invoke,
+    lines,
+    rtcm_frames,
+    rtcm_type,
+    short_log,
+    started,
+)
 
 # ruff: noqa: F811
 EASY = ("--operation", "npa")
@@ -161,6 +172,27 @@ def test_the_watchdog_covers_a_pipe_and_stays_out_of_the_results(mosquitto, tmp_
     assert process.returncode == 0
     invoke("run", short_log(tmp_path), *EASY, "--jsonl", tmp_path / "file.jsonl")
     assert piped.read_bytes() == (tmp_path / "file.jsonl").read_bytes()
+
+
+def test_a_recording_keeps_the_order_between_two_live_links(tmp_path):
+    def only(wanted, pieces):
+        return [frame for frame in rtcm_frames(b"".join(pieces)) if rtcm_type(frame) in wanted]
+
+    live, recorded = tmp_path / "live.jsonl", lambda: sum(p.stat().st_size for p in tmp_path.glob("*/*1.raw"))
+    options = ("--date", "2018-07-14", "--record", tmp_path, "--jsonl", live)
+    with Receiver() as ranges, Receiver() as aid, started("run", ranges.url, aid.url, *options) as process:
+        ranges.send(only(MSM, epochs()[:10]))
+        wait_until(lambda: len(lines(live)) == 10)
+        ephemerides = only((1019, 1045), epochs()[:30])
+        aid.send(ephemerides)
+        wait_until(lambda: recorded() == sum(map(len, ephemerides)))
+        ranges.send(only(MSM, epochs()[10:20]))
+        wait_until(lambda: len(lines(live)) == 20)
+        process.terminate()
+        assert process.wait(30) == 0
+    assert [result["position"] is not None for result in lines(live)] == [False] * 10 + [True] * 10
+    invoke("run", tmp_path, "--jsonl", tmp_path / "again.jsonl")
+    assert lines(tmp_path / "again.jsonl") == as_replayed(lines(live))
 
 
 @pytest.mark.parametrize("option", [("--speed", "2"), ("--record", "/dev/null/raw")])
