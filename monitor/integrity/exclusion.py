@@ -26,6 +26,7 @@ from monitor.integrity.mhss import (
 
 P_FA_CHI_SQUARE = 1e-8  # Blanch et al. (2012), the baseline ARAIM user algorithm
 _TRIES = 3  # candidates of each kind that get the full tests, best fit first; this caps an epoch's time
+_FAR_BETTER = 8.0  # in χ², of which three more unknowns take this much in one sound epoch of twenty
 _LARGEST_M = 1e9  # no range or sigma is this large, and squares of larger ones could overflow
 _LEAST_SIGMA_M = 1e-4
 
@@ -152,19 +153,26 @@ def _candidates(sky: Sky, y_m: Floats, fit: _Fit) -> Iterator[Bools]:
     singles = np.eye(len(y_m), dtype=bool)[:, fit.used]
     first, second = np.triu_indices(singles.shape[1], 1)
     wholes = sky.constellation[:, None] == np.unique(sky.constellation[fit.used])
-    same_clock = fit.separation.modes.same_clock
-    for removed in (singles, singles[:, first] | singles[:, second], wholes):
-        keep = fit.used[:, None] & ~removed
+
+    def fits(removed: Bools) -> tuple[Bools, Floats, list[int]]:
+        keep, same_clock = fit.used[:, None] & ~removed, fit.separation.modes.same_clock
         spare = redundancy(sky.clock, keep)
         chi_square = chi_squares(sky.los_enu, sky.sigma_acc_m, same_clock, keep.astype(np.float64), y_m)
         # A remainder with nothing to spare fits any fault perfectly, which proves nothing.
-        fitting = [
-            k for k in np.argsort(chi_square) if spare[k] > 0 and chi_square[k] <= _chi_square_limit(spare[k])
-        ]
-        if removed is wholes and len(fitting) > 1:
-            return  # each constellation agrees with itself, so nothing but a prior could say which is wrong
-        for k in fitting[:_TRIES]:
-            yield ~keep[:, k]
+        best_first = np.argsort(chi_square).tolist()
+        return (
+            keep,
+            chi_square,
+            [k for k in best_first if spare[k] > 0 and chi_square[k] <= _chi_square_limit(spare[k])],
+        )
+
+    others, apart, sound = fits(wholes)
+    for removed in (singles, singles[:, first] | singles[:, second]):
+        keep, chi_square, fitting = fits(removed)
+        # If the constellations fit far better apart, one has moved as a whole, and these would be scapegoats.
+        yield from (~keep[:, k] for k in fitting[:_TRIES] if chi_square[k] <= apart.sum() + _FAR_BETTER)
+    if len(sound) == 1:  # if each agrees with itself, nothing but a prior could say which is wrong
+        yield ~others[:, sound[0]]
 
 
 def _metres(value: Floats) -> float | None:
