@@ -86,12 +86,11 @@ def triangle(rectangle: Weights, known: Container[Point]) -> Weights | None:
 
 
 def _candidates(lat: float, lon: float) -> Iterator[list[Weights]]:
-    """The small cell, then the 10° cells, those that are best centred on the point first."""
+    """The small cell, then the four 10° cells that hold it."""
     south, west = _floor(lat, 5), _floor(lon, 5)
     width = 5 if abs(lat) <= 60 else 10
     yield [_rectangle(lat, lon, south, _floor(lon, width), 5, width)]
     origins = [(south - down, west - left) for down in (0, 5) for left in (0, 5)]
-    origins.sort(key=lambda origin: math.hypot(origin[0] + 5 - lat, origin[1] + 5 - lon))
     yield [_rectangle(lat, lon, *origin, 10, 10) for origin in origins]
 
 

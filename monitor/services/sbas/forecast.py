@@ -1,10 +1,12 @@
 """SBAS levels for any site, from the broadcast alone."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
+from drivers.arrays import Floats
 from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris, Klobuchar, NavMessage, SbasMessage
 from drivers.signals import PER_SYSTEM, SATELLITE_NAMES, satellite_named
@@ -21,7 +23,6 @@ from monitor.services.locator import Fix
 from monitor.services.sbas.budget import View
 from monitor.services.sbas.user import Solution, User
 from monitor.settings import Settings
-from monitor.settings.sbas import SbasSettings
 
 _FLIGHT_S = 0.075
 
@@ -31,9 +32,11 @@ class SbasForecast:
 
     name = "sbas"
 
-    def __init__(self, settings: Settings, own: SbasSettings | None = None) -> None:
-        self._settings, self._own = settings, own or getattr(settings, "sbas", SbasSettings())
-        self._user = User(settings, self._own)
+    def __init__(self, settings: Settings, ground_m2: Callable[[Floats], Floats] | None = None) -> None:
+        """`ground_m2` gives a ground antenna's variance by elevation, which no broadcast can tell."""
+        self._ground_m2 = ground_m2 if settings.antenna == "ground" else None
+        self._settings = settings
+        self._user = User(settings)
         self._ignored = {satellite_named(name) for name in settings.ranging.ignore}
         self._orbits = lru_cache(maxsize=1)(Orbits)
 
@@ -60,7 +63,9 @@ class SbasForecast:
             for ephemeris, el_rad in zip(risen, sight.el_rad.tolist(), strict=True)
         ]
         eligible = np.array([reason is None for reason in reasons], bool)
-        receiver_m2 = self._own.noise_m**2 + antenna.multipath_m(sight.el_rad) ** 2
+        receiver_m2 = self._settings.sbas.noise_m**2 + antenna.multipath_m(sight.el_rad) ** 2
+        if self._ground_m2 is not None:
+            receiver_m2 = np.maximum(receiver_m2, self._ground_m2(sight.el_rad))
         view = View(time, place, sight, receiver_m2, klobuchar)
 
         def solve() -> Solution:

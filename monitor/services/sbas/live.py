@@ -25,7 +25,6 @@ from monitor.services.sbas.corrections import Correction
 from monitor.services.sbas.reasons import Unfit
 from monitor.services.sbas.user import Solution, User
 from monitor.settings import Settings
-from monitor.settings.sbas import SbasSettings
 
 _CORRECTED_SIGNAL = "1C"
 
@@ -55,9 +54,9 @@ class _Trial:
 class Sbas:
     name = "sbas"
 
-    def __init__(self, settings: Settings, own: SbasSettings | None = None) -> None:
-        self._settings, self._own = settings, own or getattr(settings, "sbas", SbasSettings())
-        self._user = User(settings, self._own)
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._user = User(settings)
         self._selector = Selector(settings.ranging, Plan((System.GPS,), dual=False))
         self._locator = Locator()
         self._hold_out = HoldOut(settings.alerts, settings.antenna)
@@ -136,7 +135,7 @@ class Sbas:
         sight = look(place, sent.position_m)
         el_rad = np.maximum(sight.el_rad, 0.0)
         receiver_m2 = antenna.airborne_variance_m2(
-            ranges, columns, self._own.noise_m, antenna.multipath_m(el_rad)
+            ranges, columns, self._settings.sbas.noise_m, antenna.multipath_m(el_rad)
         )
         if self._settings.antenna == "ground":
             receiver_m2 = antenna.ground_variance_m2(ranges, columns, el_rad, receiver_m2)

@@ -24,7 +24,6 @@ from monitor.services.sbas.geos import Geos
 from monitor.services.sbas.reasons import Unfit
 from monitor.services.sbas.tables import NON_PRECISION, PRECISION
 from monitor.settings import Settings
-from monitor.settings.sbas import SbasSettings
 
 _PROMISED_RISK = 1e-7  # the least that ICAO Annex 10 asks of an SBAS
 # On an aircraft the standard's levels stand, unless a residual is too large for the inflated sigmas.
@@ -44,9 +43,9 @@ class Solution(NamedTuple):
 
 
 class User:
-    def __init__(self, settings: Settings, own: SbasSettings) -> None:
-        self.geos = Geos(own)
-        self._settings, self._own = settings, own
+    def __init__(self, settings: Settings) -> None:
+        self.geos = Geos(settings.sbas)
+        self._settings, self._own = settings, settings.sbas
         self._operation = settings.requirements()
         self._mode = PRECISION if self._operation.vertical else NON_PRECISION
         self._budgeter = Budgeter(settings, self._mode)
