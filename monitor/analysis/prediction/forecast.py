@@ -14,12 +14,14 @@ from drivers.gpstime import DAY_S, GpsTime
 from drivers.signals import PER_SYSTEM, SATELLITE_NAMES, System
 from monitor.alerts import lead, settle, shortfalls
 from monitor.analysis.prediction.araim import AraimForecast
+from monitor.analysis.prediction.augmented import GbasForecaster, SbasForecaster
 from monitor.analysis.prediction.fleet import Fleet, Views
 from monitor.analysis.prediction.navigation import Navigation
 from monitor.analysis.prediction.receiver import Signals, choose_signals
 from monitor.analysis.prediction.span import Span
 from monitor.geometry.frames import Place
 from monitor.results import Assessment, Notice, Position, Result, Severity
+from monitor.services.gbas.prediction import model_of
 from monitor.settings import Settings
 
 # Orbits stay good to kilometres for months, but health and slots change, and GPS uploads at least this often.
@@ -58,17 +60,26 @@ class Forecast:
     @property
     def services(self) -> list[str]:
         """Best first. `auto` cannot know of a ground station, so it leaves GBAS out."""
-        service = self.settings.service
-        if service == "sbas" and not self.navigation.messages:
+        service, navigation = self.settings.service, self.navigation
+        # Corrections name the ephemeris that they belong to, so an almanac will not do.
+        sbas = bool(navigation.messages) and any(e.satellite < PER_SYSTEM for e in navigation.broadcast)
+        if service == "sbas" and not sbas:
             raise InputError(
-                "An SBAS prediction needs the messages of that time. Add an EMS file or a recording."
+                "An SBAS prediction needs the SBAS messages and the GPS ephemerides of that time. "
+                "Give an EMS file and RINEX navigation data, or a recording that has both."
             )
-        return ["sbas", "araim"][not self.navigation.messages :] if service == "auto" else [service]
+        if service != "auto":
+            return [service]
+        return ["sbas", "araim"] if sbas else ["araim"]
 
     def forecasters(self) -> list[Forecaster]:
         return [self._forecaster(service) for service in self.services]
 
     def _forecaster(self, service: str) -> Forecaster:
+        if service == "sbas":
+            return SbasForecaster(self.settings, self.navigation, self.out)
+        if service == "gbas":
+            return GbasForecaster(self.settings)
         return AraimForecast(self.settings, self.signals, self.navigation.klobuchar)
 
     @cached_property
@@ -92,6 +103,8 @@ class Forecast:
         if "araim" in self.services:
             signals = " and ".join(self.signals[system] for system in System if system in systems)
             parts += [f"ARAIM on {signals}", f"{settings.isd} support data", f"{settings.antenna} antenna"]
+        if "gbas" in self.services:
+            parts.append(f"GAST {settings.gbas.gast.upper()}; references: {model_of(settings).references}")
         return "; ".join(parts)
 
     def warnings(self, span: Span, now: GpsTime | None = None) -> list[str]:
@@ -106,7 +119,8 @@ class Forecast:
                 "own day. Give --start for another."
             )
         for system in System:
-            if 0 < (count := int((ends.system == system).sum())) < _MOST_OF_A_SYSTEM:
+            count = int((ends.system == system).sum())
+            if 0 < count < _MOST_OF_A_SYSTEM and self.services != ["sbas"]:
                 found.append(
                     f"Only {count} {_NAMES[system]} satellites have orbits, so others that rise are missed. "
                     "Add an almanac."
