@@ -8,6 +8,7 @@ import click
 from msgspec.structs import replace
 
 from drivers.gpstime import GpsTime
+from drivers.records import Ephemeris
 from monitor.cli.options import Options, PositiveNumber, date_option, group, settings_of
 
 if TYPE_CHECKING:
@@ -72,3 +73,13 @@ def forecast_of(files: tuple[str, ...], options: Options) -> "Forecast":
     day = GpsTime.noon_of(options["date"]) if options["date"] else None
     navigation = load_navigation(files or DEFAULT, options["start"] or from_utc(datetime.now(UTC)), day)
     return Forecast(navigation, settings, out, options["single_frequency"])
+
+
+def orbits_of(files: tuple[str, ...], start: GpsTime | None) -> tuple[list[Ephemeris], GpsTime]:
+    """The orbits, and `start` or else their own reference time."""
+    from monitor.analysis.prediction.navigation import load_navigation
+    from monitor.analysis.prediction.nominal import DEFAULT, EPOCH
+    from monitor.analysis.prediction.span import from_utc
+
+    navigation = load_navigation(files or DEFAULT, start or from_utc(datetime.now(UTC)))
+    return navigation.orbits(), start or navigation.time or EPOCH
