@@ -1,0 +1,1 @@
+"""From a results file to a summary and a page."""

@@ -1,0 +1,120 @@
+"""What is known about each station, and for how long it may be shown. Times are of the monotonic clock."""
+
+import asyncio
+import math
+from collections import deque
+from typing import Any, NamedTuple
+
+from drivers.gpstime import WEEK_S
+from monitor.outputs.base import VALID_FOR_S
+from monitor.outputs.payloads import StatusMessage
+from monitor.results import Alert, Result, Severity, Status
+
+MAX_STATIONS = 2000
+_POINTS = 900  # a quarter of an hour at 1 Hz and faster
+_ALERTS = 100
+_RANK = {status: rank for rank, status in enumerate(Status)}
+
+
+class Point(NamedTuple):
+    """The worst of one second."""
+
+    gps_s: int
+    rank: int  # of the status: 0 is available
+    hpl_m: float | None
+    vpl_m: float | None
+    horizontal_m: float | None
+    vertical_m: float | None
+    risk: float | None
+
+
+class Station:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.version = 0
+        self.expires_s = -math.inf
+        self._status: StatusMessage | None = None
+        self._epoch: Result | None = None
+        self._epoch_s = -math.inf
+        self._history: deque[Point] = deque(maxlen=_POINTS)
+        self._alerts: deque[Alert] = deque(maxlen=_ALERTS)
+        self._changed = asyncio.Event()
+
+    def take_status(self, status: StatusMessage, expires_s: float) -> None:
+        self._status, self.expires_s = status, expires_s
+        self._touch()
+
+    def take_epoch(self, result: Result, now_s: float) -> None:
+        self._epoch, self._epoch_s = result, now_s
+        if result.gps_week is not None and result.gps_tow_s is not None and 0 <= result.gps_tow_s < WEEK_S:
+            self._plot(_point(result, result.gps_week % 2**16 * WEEK_S + round(result.gps_tow_s)))
+        self._touch()
+
+    def take_alert(self, alert: Alert) -> None:
+        if not self._alerts or alert != self._alerts[0]:  # QoS 1 may deliver one twice
+            self._alerts.appendleft(alert)
+            self._touch()
+
+    async def changed(self) -> None:
+        await self._changed.wait()
+
+    def brief(self, now_s: float) -> dict[str, Any]:
+        """One tile of the overview."""
+        status = self._status
+        entry = {"name": self.name, "valid_for_s": max(self.expires_s - now_s, 0.0)}
+        if status is None:
+            return entry
+        notices = [notice for notice in status.notices if notice.severity is not Severity.INFO]
+        shown = ("status", "time", "replay", "service", "operation", "hpl_m", "vpl_m", "hal_m", "val_m")
+        more = {"notices": notices[:1], "assumptions": status.assumptions}
+        return entry | {name: getattr(status, name) for name in shown} | more
+
+    def view(self, now_s: float, *, full: bool) -> dict[str, Any]:
+        view = {"name": self.name, "valid_for_s": max(self.expires_s - now_s, 0.0), "latest": self._status}
+        if not full:
+            return view
+        more = {"epoch": self._matching_epoch(now_s), "history": list(self._history)}
+        return view | more | {"alerts": list(self._alerts)}
+
+    def _matching_epoch(self, now_s: float) -> Result | None:
+        """Epochs travel apart from the status and can be lost, so an old one is never shown beside it."""
+        status, epoch = self._status, self._epoch
+        if status is None or epoch is None or status.time is None:
+            return None
+        recent = now_s - self._epoch_s < VALID_FOR_S and epoch.status == status.status
+        return epoch if recent or epoch.time == status.time else None
+
+    def _plot(self, point: Point) -> None:
+        history = self._history
+        if history and point.gps_s < history[-1].gps_s:  # another run
+            history.clear()
+        elif history and point.gps_s == history[-1].gps_s:
+            pairs = zip(history.pop(), point, strict=True)
+            point = Point._make(max((v for v in pair if v is not None), default=None) for pair in pairs)
+        history.append(point)
+
+    def _touch(self) -> None:
+        self.version += 1
+        self._changed.set()  # wakes those who wait now
+        self._changed.clear()
+
+
+def _point(result: Result, gps_s: int) -> Point:
+    across_m, up_m = (result.error.horizontal_m, result.error.vertical_m) if result.error else (None, None)
+    risk = result.risk.total if result.risk else None
+    return Point(gps_s, _RANK[result.status], result.hpl_m, result.vpl_m, across_m, up_m, risk)
+
+
+class Board:
+    def __init__(self, *, fleet: bool) -> None:
+        self.fleet = fleet  # the stations come from a broker
+        self.problem: str | None = None  # with the broker
+        self.stations: dict[str, Station] = {}
+
+    def station(self, name: str) -> Station:
+        """Adds it if it is new. A full board forgets the station that has been silent for longest."""
+        if name not in self.stations:
+            if len(self.stations) >= MAX_STATIONS:
+                del self.stations[min(self.stations.values(), key=lambda station: station.expires_s).name]
+            self.stations[name] = Station(name)
+        return self.stations[name]

@@ -1,0 +1,52 @@
+"""The page of one monitor."""
+
+import asyncio
+from collections.abc import Sequence
+from time import monotonic
+
+from monitor.outputs.base import VALID_FOR_S, Health, LinkHealth, Output
+from monitor.outputs.payloads import StatusMessage
+from monitor.outputs.web.board import Board
+from monitor.outputs.web.server import PageServer
+from monitor.results import Alert, Result
+
+_SHARED = [name for name in StatusMessage.__struct_fields__ if name in Result.__struct_fields__]
+_LAST_WORD_S = 0.3  # longer than the page rests between requests
+
+
+class WebOutput(Output):
+    def __init__(self, address: str, station: str) -> None:
+        board = Board(fleet=False)
+        self._station = board.station(station)
+        self._server = PageServer(board, address)
+        self._status: StatusMessage | None = None
+        self._links: tuple[LinkHealth, ...] = ()
+        self.url = self._server.url
+
+    async def start(self) -> None:
+        await self._server.start()
+
+    def publish(self, result: Result, alerts: Sequence[Alert]) -> None:
+        self._status = StatusMessage(**{name: getattr(result, name) for name in _SHARED}, links=self._links)
+        self._station.take_status(self._status, monotonic() + VALID_FOR_S)
+        if result.time is not None:
+            self._station.take_epoch(result, monotonic())
+        self.announce(alerts)
+
+    def announce(self, alerts: Sequence[Alert]) -> None:
+        for alert in alerts:
+            self._station.take_alert(alert)
+
+    def report(self, health: Health) -> None:
+        self._links = health.links
+        # The watchdog calls this, and would have published its own result if an epoch were overdue. After a
+        # freeze it has not looked yet, so a status that has run out is not revived.
+        if self._status is not None and (self._status.time is None or monotonic() < self._station.expires_s):
+            self._status.links = health.links
+            self._station.expires_s = monotonic() + VALID_FOR_S
+
+    async def close(self) -> None:
+        replay = self._status is not None and self._status.replay
+        self._station.take_status(StatusMessage(status="offline", replay=replay), 0.0)
+        await asyncio.sleep(_LAST_WORD_S)
+        await self._server.close()
