@@ -15,7 +15,15 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 Options = Mapping[str, Any]
 
 # Options that set a key in a table of the settings. One named like a top-level key sets that key.
-_NESTED = {"gps_l5": ("ranging", "gps_l5")}
+_NESTED = {
+    "gps_l5": ("ranging", "gps_l5"),
+    "sbas_prn": ("sbas", "prn"),
+    "sbas_test_mode": ("sbas", "test_mode"),
+    "gast": ("gbas", "gast"),
+    "course": ("gbas", "course_deg"),
+    "glide_path": ("gbas", "glide_path_deg"),
+    "reference_position": ("gbas", "reference_positions"),
+}
 _CONFIG = "gnss_integrity.config"
 _CONFIG_PATH = "gnss_integrity.config_path"
 
@@ -28,6 +36,17 @@ class PositiveNumber(click.ParamType):  # type: ignore[type-arg, unused-ignore]
         if not 0 < number < math.inf:
             self.fail(f"{value} is not a positive number.", param, ctx)
         return number
+
+
+class ReferencePosition(click.ParamType):  # type: ignore[type-arg, unused-ignore]
+    name = "position"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[float, float, float] | None:
+        from monitor.truth import parse_position
+
+        return None if value.strip().lower() == "auto" else parse_position(value)
 
 
 def group(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -136,6 +155,26 @@ model_options = group(
     choice("isd", "Integrity support data: the providers' commitments, or optimistic study values."),
     choice("troposphere", "The bound on the troposphere."),
     click.option("--gps-l5/--no-gps-l5", default=None, help="Use GPS L5, which is broadcast as unhealthy."),
+    click.option(
+        "--sbas-prn", metavar="N", type=click.IntRange(120, 158), help="Use only this SBAS satellite."
+    ),
+    click.option(
+        "--sbas-test-mode/--no-sbas-test-mode", default=None, help="Use an SBAS that says it is under test."
+    ),
+    click.option(
+        "--gast",
+        type=click.Choice(["c", "d", "d1", "e"], case_sensitive=False),
+        help="The GBAS service type.  [default: d1]",
+    ),
+    click.option(
+        "--course",
+        metavar="DEG",
+        type=click.FloatRange(0, 360),
+        help="The true course of a GBAS approach.  [default: the worst]",
+    ),
+    click.option(
+        "--glide-path", metavar="DEG", type=click.FloatRange(0, 30), help="Its glide path.  [default: 3]"
+    ),
     config_option,
 )
 """Read them with `settings_of`."""
@@ -143,6 +182,16 @@ model_options = group(
 source_options = group(
     date_option,
     configure_option,
+    click.option(
+        "--reference", metavar="SOURCE", multiple=True, help="A GBAS reference receiver; up to four."
+    ),
+    click.option(
+        "--reference-position",
+        metavar="LAT,LON,HEIGHT",
+        type=ReferencePosition(),
+        multiple=True,
+        help="Of each reference in turn; auto for one that sends its own.",
+    ),
     click.option("--truth", metavar="LAT,LON,HEIGHT|FILE", help="Adds the true error to each result."),
     click.option(
         "--inject",
@@ -158,6 +207,19 @@ output_options = group(
     click.option("--mqtt", metavar="URL", help="mqtt://, mqtts://, ws://, wss://, or embedded[:PORT]."),
     click.option("--mqtt-ca", metavar="FILE", help="The certificate authority of a private broker."),
     click.option("--station", metavar="NAME", help="The name in results and topics.  [default: default]"),
+    click.option(
+        "--web", metavar="[HOST:]PORT", help="Serve the cockpit and ground pages, by default on loopback."
+    ),
+    click.option(
+        "--nmea", metavar="URL", multiple=True, help="NMEA 4.10 to tcp://, udp:// or a serial port."
+    ),
+    click.option("--gdl90", metavar="HOST[:PORT]", help="GDL 90 over UDP, for flight-bag apps."),
+    click.option(
+        "--geoid-separation",
+        metavar="M",
+        type=click.FloatRange(-120, 120),
+        help="For NMEA's height above sea level.  [default: the receiver's]",
+    ),
     click.option("--record", metavar="DIR", help="Keep every source's raw bytes; run DIR replays them."),
     click.option(
         "--fail-on",

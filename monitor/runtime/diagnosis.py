@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from monitor.runtime.source import Source
 
 RAW_DATA = "UBX RXM-RAWX, RTCM 3 MSM or RINEX observations"
+_RAW_MESSAGES = ("UBX RXM-RAWX", "UBX RXM-RAW")
 NO_EPHEMERIDES = (
     "Add a second source that has them: a RINEX navigation file, or a stream with RTCM 1019, 1045 or 1046. "
     "A u-blox receiver sends them as RXM-SFRBX."
@@ -32,7 +33,7 @@ def unreadable(source: Source) -> str | None:
         return f"{source.name} is empty. Check that the receiver was sending when it was recorded."
     broken = f" ({stats.bad_frames:,} broken frames)" if stats.bad_frames else ""
     return (
-        f"{source.name} holds no UBX, RTCM 3, NMEA or RINEX data{broken}. "
+        f"{source.name} holds no UBX, RTCM 3, NMEA, RINEX or SBAS data{broken}. "
         "Check that it is the receiver's log, at the right baud rate; convert other formats to RINEX."
     )
 
@@ -59,6 +60,8 @@ def diagnose(source: Source, seen: Seen, ephemerides: int) -> str | None:
             f"{source.name} has the receiver's own fixes but no raw measurements, and integrity needs them. "
             f"Record {RAW_DATA}; --configure turns them on in a u-blox receiver."
         )
+    if source.live and any(name in source.decoder.stats.messages for name in _RAW_MESSAGES):
+        return f"{source.name} sends raw data but has no ranges yet. Give its antenna a view of the sky."
     return unreadable(source) or (
         f"{source.name} has {'navigation data' if ephemerides else 'messages'} but no GPS or Galileo ranges. "
         f"Name the receiver's {RAW_DATA} first, and navigation data after it."

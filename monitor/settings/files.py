@@ -12,10 +12,9 @@ import msgspec
 from msgspec import inspect
 
 from drivers.errors import InputError
-from drivers.formats.text import decode_text
 from monitor.settings import Settings
+from monitor.settings.text import read_text
 
-MAX_BYTES = 2**20
 _STATION = re.compile(r"\w[\w .-]{0,63}")
 _TYPE_WORDS = {
     "float": "a number",
@@ -39,15 +38,9 @@ def check_station(name: str) -> str:
 
 def read_table(path: Path) -> dict[str, Any]:
     """The file's keys in lower case, with "_" for "-"."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path of the settings.") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path} is over 1 MB, so it is no settings file. Give a TOML file.")
+    text = read_text(path, "settings file")
     # A no-break space after the key comes from text pasted out of a web page.
-    text = re.sub(r"(?m)^[\w.\xa0 -]+=[\xa0 ]*", lambda key: key[0].replace("\xa0", " "), decode_text(data))
+    text = re.sub(r"(?m)^[\w.\xa0 -]+=[\xa0 ]*", lambda key: key[0].replace("\xa0", " "), text)
     try:
         return _plain_keys(tomllib.loads(text.rstrip("\x1a\n")), path)
     except (ValueError, RecursionError) as error:

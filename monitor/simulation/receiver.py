@@ -124,7 +124,7 @@ class _Channels:
         rate_m_s = (self._paths(elapsed_s + _SLOPE_S)[2] - carrier_m) / _SLOPE_S
         for fault in (*receiver.world.faults, *receiver.faults):
             size_m = np.array([[fault.size_m(time_s)] for time_s in elapsed_s.tolist()])
-            shape = self._shape(fault, el_rad)
+            shape = fault.shape(self._satellite, np.sin(el_rad))
             code_m += size_m * shape
             carrier_m += fault.carrier * size_m * shape
             rate_m_s += fault.carrier * fault.ramp_m_s * (size_m != 0) * shape
@@ -161,12 +161,6 @@ class _Channels:
         range_m = range_m[:, self._column] + SPEED_OF_LIGHT_M_S * ahead_s[:, None]
         ionosphere_m = ionosphere_m[:, self._column] * self._dispersion
         return rays.el_rad[:, self._column], range_m + ionosphere_m, range_m - ionosphere_m
-
-    def _shape(self, fault: Fault, el_rad: Floats) -> Floats:
-        """The error of each range for a fault of one metre."""
-        if fault.system is None:
-            return np.asarray(self._satellite == fault.satellite, float)
-        return np.asarray(-np.sin(el_rad) * (self._satellite // PER_SYSTEM == fault.system))
 
     def _draw(self, count: int) -> Floats:
         """(5, k, m): first-order Gauss-Markov errors, stationary from the first epoch."""
