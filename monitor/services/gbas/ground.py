@@ -93,9 +93,12 @@ class Ground:
         self._ready = near or ready
 
     def place_user(self, place: Place) -> bool:
-        """Whether every reference behind the last corrections is within reach of the user."""
-        self._user = place
-        return not self._drop_the_far(self._used())
+        """Whether any reference behind the last corrections is within reach of the user."""
+        self._user, used = place, self._used()
+        in_reach = not all(map(self._too_far, used))
+        if not in_reach:
+            self._drop_the_far(used)
+        return in_reach
 
     def _used(self) -> list[Reference]:
         return [reference for reference in self._ready if reference.state is State.USED]
@@ -108,20 +111,20 @@ class Ground:
     def _too_far(self, reference: Reference) -> bool:
         return (self._distance_m(reference) or 0.0) > self._settings.gbas.max_distance_m
 
-    def _drop_the_far(self, references: list[Reference]) -> bool:
-        far = [reference for reference in references if self._too_far(reference)]
-        for reference in far:
+    def _drop_the_far(self, references: list[Reference]) -> None:
+        for reference in filter(self._too_far, references):
             distance_km = (self._distance_m(reference) or 0.0) / 1000
             limit_km = self._settings.gbas.max_distance_m / 1000
             reference.state = State.TOO_FAR
             reference.why = f"is {distance_km:.1f} km away, beyond the limit of {limit_km:g} km"
-        return bool(far)
 
     def combinations(self) -> tuple[Combinations, ...]:
         """The signals that the references track."""
         return tuple(ready.snapshot.ranges.combinations for ready in self._ready if ready.snapshot)
 
     def corrections(self, selection: Selection, which: int, dual: bool) -> Corrections | None:
+        if np.count_nonzero(selection.healthy) < _LEAST_SATELLITES:
+            return None
         sources = {}
         for reference in self._ready:
             if reference.state is not State.EXCLUDED:
@@ -192,10 +195,10 @@ class Ground:
             (share * divergence_m_s).sum(axis=0),
         )
 
-    def notices(self, in_reach: bool) -> list[Notice]:
+    def notices(self) -> list[Notice]:
         """A reference's trouble is a caution while others serve."""
         used = len(self._used())
-        severity = Severity.CAUTION if used and in_reach else Severity.WARNING
+        severity = Severity.CAUTION if used else Severity.WARNING
         notices = [_ONE_REFERENCE] if used == 1 else [] if self._references else [_NONE_GIVEN]
         if used > 1 and np.count_nonzero(self._disputed_s > 0) >= _DISPUTES:
             notices.append(_DISAGREE)

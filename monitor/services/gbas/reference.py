@@ -15,6 +15,7 @@ from monitor.geometry.frames import Place
 from monitor.ranging.antenna import DIVERGENCE_LIMIT_M_S
 from monitor.ranging.smoothing import Ranges, Smoother
 from monitor.services.base import Epoch
+from monitor.services.gbas.breaks import Breaks
 from monitor.services.gbas.siting import Siting
 from monitor.settings import Settings
 
@@ -61,7 +62,7 @@ class Reference:
         self.state, self.why = _SILENT
         self.snapshot: Snapshot | None = None  # the nearest to the user's epoch
         self.age_s: float | None = None
-        self._smoother = Smoother()
+        self._smoother, self._breaks = Smoother(), Breaks()
         self._history: deque[Snapshot] = deque()
         self._siting = Siting(settings)
         self._stated: StationPosition | None = None
@@ -96,6 +97,7 @@ class Reference:
             self._history.popleft()
 
         tripped = ranges.stepped | (np.abs(ranges.divergence_m_s) > self._divergence_limit_m_s)
+        tripped |= self._breaks.update(ranges)
         if tripped.any():
             which = ranges.combinations.dual[tripped].astype(int), ranges.combinations.satellite[tripped]
             self._tripped_until_s[which] = ranges.time.seconds + self._settings.alerts.probation_s
@@ -145,14 +147,15 @@ class Reference:
         if self._siting.contradiction is not None:
             return State.CONTRADICTED, f"{self._siting.contradiction}; give the right --reference-position"
         if not self._siting.checked:
-            return State.UNCHECKED, "has too few satellites with ephemerides to check its position"
+            return State.UNCHECKED, "has not given enough ranges yet to check its position"
         if self._now_s < self._excluded_until_s:
             return _EXCLUDED
         return State.USED, ""
 
     def tripped(self, satellite: Ints, dual: bool) -> Bools:
-        """Where a step or a divergence of the code was seen lately."""
-        return self._now_s < self._tripped_until_s[int(dual), satellite]
+        """Where a monitor of the signal has tripped lately."""
+        tripped: Bools = self._now_s < self._tripped_until_s[int(dual), satellite]
+        return tripped
 
     def blamed(self, satellite: Ints) -> Bools:
         blamed: Bools = self._now_s < self._blamed_until_s[satellite]

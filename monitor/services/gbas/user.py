@@ -25,6 +25,7 @@ from monitor.results import Assessment, Notice, Severity
 from monitor.services import describe, screening
 from monitor.services.base import Epoch, risk_steps
 from monitor.services.gbas import verdict
+from monitor.services.gbas.breaks import Breaks
 from monitor.services.gbas.channels import clock_groups, median
 from monitor.services.gbas.ground import Corrections, Ground, Uncorrected
 from monitor.services.gbas.track import Track
@@ -80,6 +81,17 @@ def _matched(ours: Combinations, theirs: tuple[Combinations, ...]) -> Bools:
     return np.array([pair in offered for pair in bands(ours)], dtype=bool)
 
 
+def _add_monitors(assessment: Assessment, corrections: Corrections, d_r_m: Floats | None) -> None:
+    """Gives each corrected satellite its D_R and the size of its largest B-value, where there are such."""
+    values_m = {} if d_r_m is None else {"d_r_m": d_r_m}
+    if len(corrections.places) > 1:
+        values_m["b_value_m"] = np.abs(corrections.mean.b_m).max(axis=0)
+    for index, row in enumerate(np.array([*values_m.values()]).T.round(3).tolist()):
+        if corrections.served[index]:
+            details = dict(zip(values_m, row, strict=True))
+            assessment.satellites[index] = replace_field(assessment.satellites[index], details=details)
+
+
 class User:
     """The service types of one receiver share its ground side, its exclusions and its track."""
 
@@ -93,6 +105,7 @@ class User:
         self._approach = verdict.approach_of(settings)
         self._selector = Selector(settings.ranging, PLANS[gast])
         self._zenith = Zenith(settings)
+        self._breaks = Breaks()
         rough = settings.antenna == "ground" or settings.gbas.ground_class == "ordinary"
         self._d_r_limit_m = settings.gbas.d_r_limit_m or (_ROUGH_D_R_LIMIT_M if rough else _D_R_LIMIT_M)
 
@@ -103,14 +116,18 @@ class User:
         selection = self._select(epoch)
         above = self._locator.above(selection, self._settings.ranging.mask_deg)
         self._hold_out.begin(paced, selection.columns, selection.healthy & above)
+        if not self._dual:
+            restless = self._breaks.update(ranges)[selection.columns] & selection.healthy & above
+            for number in selection.satellite[restless].tolist():
+                self._hold_out.suspect(number, "its carrier keeps breaking, as in an ionospheric front")
         corrections = self._ground.corrections(selection, self._which, self._dual)
         if corrections is None:
             reasons = [reason or Uncorrected.MISSING for reason in selection.reasons]
-            assessment, in_reach = describe.without_fix("gbas", selection, reasons), True
+            assessment = describe.without_fix("gbas", selection, reasons)
             if np.count_nonzero(selection.healthy) >= 4:  # then the references alone are the cause
                 assessment.notices.clear()
         else:
-            assessment, in_reach = self._solve(ranges, paced, selection, corrections)
+            assessment = self._solve(ranges, paced, selection, corrections)
         count = len(corrections.places) if corrections else 0
         assessment.details.update(
             gast=self._gast,
@@ -119,7 +136,7 @@ class User:
             correction_age_s=round(corrections.age_s, 3) if corrections else None,
         )
         assessment.excluded = self._hold_out.names()
-        assessment.notices += self._ground.notices(in_reach) + self._hold_out.notices()
+        assessment.notices += self._ground.notices() + self._hold_out.notices()
         return assessment
 
     def _select(self, epoch: Epoch) -> Selection:
@@ -131,8 +148,7 @@ class User:
 
     def _solve(
         self, ranges: Ranges, paced: Ranges, selection: Selection, corrections: Corrections
-    ) -> tuple[Assessment, bool]:
-        """The assessment, and whether the references are within reach."""
+    ) -> Assessment:
         both_m = ranges.smoothed_m[:, selection.columns] + corrections.mean.correction_m
         d_r_m = self._watch_d_r(both_m, selection, corrections.served) if self._which == SHORT else None
         sent = Transmissions.of(ranges, selection)
@@ -140,9 +156,9 @@ class User:
         trial, fix = self._locator.solve(paced, selection, sent, attempt)
         if trial is None:
             reasons = [own or why for own, why in zip(selection.reasons, corrections.reasons, strict=True)]
-            return describe.without_fix("gbas", selection, reasons), True
+            return describe.without_fix("gbas", selection, reasons)
 
-        fit, in_reach = trial.fit, True
+        fit = trial.fit
         if fix is not None and trial.consistent:
             self._hold_out.review(
                 selection.satellite, fit.newly_excluded, fit.post_fit_m, fit.post_fit_sigma_m
@@ -158,16 +174,16 @@ class User:
                 ranges, selection, trial.sight, reasons, terms_m2, fit.post_fit_m
             )
             assessment = Assessment(service="gbas", satellites=satellites)
+            _add_monitors(assessment, corrections, d_r_m)
             describe.place_fix(assessment, fix)
             if trial.consistent:
                 assessment.accuracy = describe.accuracy(fit.covariance_enu_m2, trial.sight, fit.used)
                 self._track.follow(ranges.time, fix.place)
-                in_reach = self._ground.place_user(fix.place)
-                if in_reach:
+                if self._ground.place_user(fix.place):
                     self._protect(assessment, ranges, selection, corrections, trial, d_r_m)
         if not trial.consistent:
             assessment.notices.append(describe.CONTRADICTION)
-        return assessment, in_reach
+        return assessment
 
     def _watch_d_r(self, both_m: Floats, selection: Selection, served: Bools) -> Floats:
         """D_R less each clock's part. It grows with any drift that the references do not share."""
