@@ -2,7 +2,6 @@
 
 import asyncio
 import socket
-import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -24,13 +23,11 @@ from monitor.cli.options import (
     settings_of,
 )
 from monitor.cli.outputs import build_outputs
-from monitor.cli.running import EXIT_FAIL_ON, on_signals
+from monitor.cli.running import console_stream, run_session
 from monitor.outputs.broker import EmbeddedBroker
 from monitor.outputs.console import Console
-from monitor.outputs.console_text import table
 from monitor.outputs.mqtt_address import BrokerAddress, topic
-from monitor.outputs.summary import Summary
-from monitor.results import Alert, Status
+from monitor.results import Alert
 from monitor.runtime.session import Session
 from monitor.runtime.sources import Sources
 from monitor.simulation.receiver import Receiver
@@ -40,6 +37,7 @@ from monitor.simulation.writers import ubx_log
 _SCENARIO = "approach-fault"
 _SPEED = 9.0  # the default approach then takes 33 s
 _MQTT_PORT = 1883
+_WEB_PORT = 8080
 _LAST_ALERT_S = 2.0
 
 
@@ -62,29 +60,29 @@ def command(**options: Any) -> None:
     """Fly a simulated approach in which a satellite fails.
 
     UBX bytes go through the monitor to an MQTT broker, the embedded one unless --mqtt names another. The
-    alerts on the screen are those that a subscriber to that broker receives.
+    alerts on the screen are those that a subscriber to that broker receives. The page is on port 8080, unless
+    that is taken or --web names another.
     """
     if (options["mqtt"] or "embedded").lower() == "embedded":
-        options["mqtt"] = f"embedded:{_free_port()}"
+        options["mqtt"] = f"embedded:{_free_port(_MQTT_PORT, '--mqtt')}"
+    options["web"] = options["web"] or str(_free_port(_WEB_PORT, "--web"))
     receiver = SCENARIOS[_SCENARIO].logs(Plan(duration_s=options["duration"]))[0].receiver
     with TemporaryDirectory(prefix="gnss-integrity-") as folder:
         path = Path(folder, "simulated-approach.ubx")
         with path.open("wb") as file:
             file.writelines(ubx_log(receiver, options["duration"], _SCENARIO))
-        summary = _fly(path, receiver, options)
-    if options["fail_on"] and summary.reached(Status(options["fail_on"])):
-        raise click.exceptions.Exit(EXIT_FAIL_ON)
+        _fly(path, receiver, options)
 
 
-def _free_port() -> int:
-    """MQTT's own port, or any other if a broker already has that."""
-    for port in (_MQTT_PORT, 0):
+def _free_port(usual: int, option: str) -> int:
+    """The usual port, or any other if another program already has that."""
+    for port in (usual, 0):
         with suppress(OSError), socket.create_server(("127.0.0.1", port)) as probe:
             return int(probe.getsockname()[1])
-    raise InputError("The embedded broker cannot listen on this machine. Name another with --mqtt URL.")
+    raise InputError(f"The demo cannot listen on this machine's loopback. Give {option} another address.")
 
 
-def _fly(path: Path, receiver: Receiver, options: Options) -> Summary:
+def _fly(path: Path, receiver: Receiver, options: Options) -> None:
     settings, record, ca_file = settings_of(options), options["record"], options["mqtt_ca"]
     session = Session(
         Sources([str(path)]),
@@ -96,20 +94,10 @@ def _fly(path: Path, receiver: Receiver, options: Options) -> Summary:
     outputs = build_outputs(options, settings, live=False, inputs=[config_path() or path])
     address = next((output.address for output in outputs if isinstance(output, EmbeddedBroker)), None)
     address = address or BrokerAddress.parse(options["mqtt"], Path(ca_file).expanduser() if ca_file else None)
-    stream = sys.stderr if options["jsonl"] == "-" else sys.stdout
-    summary, console = Summary(), _SubscribedConsole(stream, address, topic(settings.station, "alert"))
+    stream = console_stream(options)
+    console = _SubscribedConsole(stream, address, topic(settings.station, "alert"))
     click.echo(_programme(receiver, options, address), file=stream)
-
-    async def run() -> None:
-        with on_signals(session.stop):
-            await session.run([summary, *outputs, console])
-
-    asyncio.run(run())
-    rows = [*summary.rows(), ("MQTT", f"the subscriber received {console.received} of {console.sent} alerts")]
-    if session.recorder:
-        rows.append(("Recording", str(session.recorder.directory)))
-    console.say(f"\n{table(rows)}", patience_s=1.0 if session.stopped else None)
-    return summary
+    run_session(session, [*outputs, console], console, options, console.tally)
 
 
 def _programme(receiver: Receiver, options: Options, address: BrokerAddress) -> str:
@@ -156,6 +144,9 @@ class _SubscribedConsole(Console):
         self._listening.cancel()
         await asyncio.wait([self._listening], timeout=_LAST_ALERT_S)
         await super().close()
+
+    def tally(self) -> list[tuple[str, str]]:
+        return [("MQTT", f"the subscriber received {self.received} of {self.sent} alerts")]
 
     async def _listen(self) -> str:
         """Ends only if the connection fails, and says why."""

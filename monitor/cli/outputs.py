@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import click
+
 from drivers.errors import InputError
 from monitor.cli.options import Options
 from monitor.outputs.base import Output
@@ -21,7 +23,24 @@ def build_outputs(
         outputs.append(JsonLines(jsonl, live=live))
     if url := options.get("mqtt"):
         outputs += _mqtt(url, options.get("mqtt_ca"), settings.station, live)
+    if address := options.get("web"):
+        outputs.append(_page(address, settings.station, paced=live or bool(options.get("speed"))))
+    for url in options.get("nmea") or ():
+        from monitor.outputs.nmea import NmeaOutput
+
+        outputs.append(NmeaOutput(url, options.get("geoid_separation")))
+    if address := options.get("gdl90"):
+        from monitor.outputs.gdl90 import Gdl90Output
+
+        outputs.append(Gdl90Output(address))
     return outputs
+
+
+def _page(address: str, station: str, *, paced: bool) -> Output:
+    from monitor.outputs.web.output import WebOutput
+
+    hint = "" if paced else " until the data ends. To watch a recording, add --speed 1."
+    return WebOutput(address, station, lambda url: click.echo(f"The page is at {url}{hint}", err=True))
 
 
 def _refuse_overwriting(jsonl: str, inputs: Sequence[Path]) -> None:

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 import click
 
@@ -48,17 +49,33 @@ def run_sources(names: Sequence[str], options: Options, *, more_outputs: Sequenc
     )
     inputs = [*sources.files(), *(Path(path) for path in (truth, config_path(), "/dev/stdin") if path)]
     outputs = [*build_outputs(options, settings, live=sources.live, inputs=inputs), *more_outputs]
-    stream = sys.stderr if options.get("jsonl") == "-" else sys.stdout
-    summary, console = Summary(), Console(stream, alone=not outputs and not record)
+    console = Console(console_stream(options), alone=not outputs and not record)
+    return run_session(session, [console, *outputs], console, options)
+
+
+def console_stream(options: Options) -> TextIO:
+    return sys.stderr if options.get("jsonl") == "-" else sys.stdout
+
+
+def run_session(
+    session: Session,
+    outputs: Sequence[Output],
+    console: Console,
+    options: Options,
+    more_rows: Callable[[], list[tuple[str, str]]] = list,
+) -> Summary:
+    """`console`, which is one of `outputs`, gets the closing summary, with `more_rows` at its end."""
+    summary = Summary()
 
     async def run() -> None:
         with on_signals(session.stop):
-            await session.run([summary, console, *outputs])
+            await session.run([summary, *outputs])
 
     asyncio.run(run())
-    reader_left = any(output.finished for output in outputs)
+    others = [output for output in outputs if output is not console]
+    reader_left = any(output.finished for output in others)
     if not reader_left and (rows := summary.rows()):
-        rows += _remarks(session, summary, outputs, truth)
+        rows += _remarks(session, summary, others, options.get("truth")) + more_rows()
         console.say(f"\n{table(rows)}", patience_s=1.0 if session.stopped else None)
     if (level := options.get("fail_on")) and summary.reached(Status(level)):
         raise click.exceptions.Exit(EXIT_FAIL_ON)

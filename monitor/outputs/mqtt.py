@@ -15,14 +15,11 @@ import msgspec
 from drivers.errors import InputError
 from monitor.outputs.base import VALID_FOR_S, Health, LinkHealth, Output
 from monitor.outputs.mqtt_address import BrokerAddress, topic
-from monitor.results import SCHEMA, Alert, Notice, Result, Severity
+from monitor.outputs.payloads import StatusMessage
+from monitor.results import Alert, Notice, Result, Severity
 
 _log = logging.getLogger(__name__)
 
-_STATUS_FIELDS = (
-    "schema", "station", "replay", "time", "gps_week", "gps_tow_s", "service", "operation", "status",
-    "reasons", "notices", "position", "hpl_m", "vpl_m", "hal_m", "val_m", "risk", "excluded", "assumptions",
-)  # fmt: skip
 _LIVE_EPOCHS = 300
 _REPLAY_EPOCHS = 2000
 _ALERTS = 100_000  # days of the worst flapping, in about 30 MB
@@ -191,16 +188,14 @@ class MqttOutput(Output):
         return self._live and result.status.usable and not usable_now
 
     def _status(self, result: Result) -> bytes:
-        short = {name: getattr(result, name) for name in _STATUS_FIELDS}
-        return self._encode(short | {"links": self._links, "sent_at": _now(), "valid_for_s": VALID_FOR_S})
+        status = StatusMessage.of(result, self._links)
+        status.sent_at, status.valid_for_s = _now(), VALID_FOR_S
+        return self._encode(status)
 
     def _offline(self, sent_at: str | None) -> bytes:
-        return self._encode(
-            dict.fromkeys(_STATUS_FIELDS)
-            | {"schema": SCHEMA, "station": self._station, "replay": not self._live, "status": "offline"}
-            | {"reasons": ["offline"], "notices": [], "excluded": [], "links": []}
-            | {"sent_at": sent_at, "valid_for_s": None}
-        )
+        status = StatusMessage(station=self._station, replay=not self._live, status="offline")
+        status.reasons, status.sent_at = ["offline"], sent_at
+        return self._encode(status)
 
 
 def _gist(result: Result) -> tuple[object, ...]:

@@ -42,6 +42,13 @@ class StatusMessage(Struct, kw_only=True):
     sent_at: str | None = None
     valid_for_s: float | None = None
 
+    @classmethod
+    def of(cls, result: Result, links: tuple[LinkHealth, ...]) -> "StatusMessage":
+        return cls(**{name: getattr(result, name) for name in _FROM_RESULT}, links=links)
+
+
+_FROM_RESULT = [name for name in StatusMessage.__struct_fields__ if name in Result.__struct_fields__]
+
 
 def json_schema() -> dict[str, Any]:
     topics: dict[str, type[Struct]] = {"status": StatusMessage, "alert": Alert, "epoch": Result}

@@ -1,7 +1,7 @@
 """The page of one monitor."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from time import monotonic
 
 from monitor.outputs.base import VALID_FOR_S, Health, LinkHealth, Output
@@ -10,24 +10,24 @@ from monitor.outputs.web.board import Board
 from monitor.outputs.web.server import PageServer
 from monitor.results import Alert, Result
 
-_SHARED = [name for name in StatusMessage.__struct_fields__ if name in Result.__struct_fields__]
 _LAST_WORD_S = 0.3  # longer than the page rests between requests
 
 
 class WebOutput(Output):
-    def __init__(self, address: str, station: str) -> None:
+    def __init__(self, address: str, station: str, on_listening: Callable[[str], None]) -> None:
         board = Board(fleet=False)
         self._station = board.station(station)
         self._server = PageServer(board, address)
         self._status: StatusMessage | None = None
         self._links: tuple[LinkHealth, ...] = ()
-        self.url = self._server.url
+        self._on_listening = on_listening
 
     async def start(self) -> None:
         await self._server.start()
+        self._on_listening(self._server.url)
 
     def publish(self, result: Result, alerts: Sequence[Alert]) -> None:
-        self._status = StatusMessage(**{name: getattr(result, name) for name in _SHARED}, links=self._links)
+        self._status = StatusMessage.of(result, self._links)
         self._station.take_status(self._status, monotonic() + VALID_FOR_S)
         if result.time is not None:
             self._station.take_epoch(result, monotonic())

@@ -13,8 +13,8 @@ function gauge(name, limitName, metres, limit, usable) {
   return html("div", { class: classes.join(" "), id: name.toLowerCase() },
     html("span", { class: "label" }, name),
     html("span", { class: "value" }, metres == null ? "–" : `${level(metres)} m`),
-    html("span", { class: "limit" }, limit != null && `${over ? "OVER " : ""}${limitName} ${limit} m`),
-    html("div", { class: "track" }, bar));
+    html("div", { class: "track" }, bar),
+    html("span", { class: "limit" }, limit == null ? "\u00a0" : `${over ? "OVER " : ""}${limitName} ${limit} m`));
 }
 
 export function drawAnnunciator({ state, reason, more, live }, latest) {

@@ -21,7 +21,7 @@ function route() {
   name = new URLSearchParams(`name=${station}`).get("name"); // which, unlike decodeURIComponent, never throws
   document.body.dataset.view = view;
   byId("annunciator").hidden = view === "stations";
-  for (const one of ["ground", "stations"]) byId(one).hidden = view !== one;
+  for (const one of ["ground", "stations"]) byId(`${one}-view`).hidden = view !== one;
   for (const one of Object.keys(REST_MS)) byId(`to-${one}`).setAttribute("aria-current", one === view && "page");
   for (const one of ["cockpit", "ground"]) {
     byId(`to-${one}`).href = station ? `#${one}/${station}` : `#${one}`;
@@ -41,6 +41,7 @@ function onNews() {
 }
 
 const shown = () => link.answer?.stations ?? [link.answer?.station];
+const sound = (states) => link.doubted || soundIfWorse(states);
 const freshness = () => shown().map((station) => link.fresh(station?.valid_for_s)).join();
 
 function draw() {
@@ -55,13 +56,13 @@ function draw() {
   if (view === "stations") {
     const judged = (link.answer?.stations ?? []).map((one) => [one, judge(one.status && one, link.fresh(one.valid_for_s), problem)]);
     drawOverview(judged, problem ?? (link.answer ? null : "Connecting"));
-    soundIfWorse(judged.map(([one, verdict]) => [one.name, verdict.state]));
+    sound(judged.map(([one, verdict]) => [one.name, verdict.state]));
   } else {
     const fresh = link.fresh(station?.valid_for_s);
     const verdict = judge(station?.latest, fresh, problem);
     live = verdict.live;
     drawAnnunciator(verdict, station?.latest);
-    soundIfWorse(station ? [[station.name, verdict.state]] : []);
+    sound(station ? [[station.name, verdict.state]] : []);
     if (view === "ground") drawGround(station, live, fresh);
   }
   setText(byId("time"), live ? `${live.time.slice(0, 19).replace("T", " ")} UTC` : "");
@@ -76,7 +77,8 @@ addEventListener("resize", draw);
 byId("filter").addEventListener("input", draw);
 // Timers sleep with a hidden page, so it is blanked on leaving: what first appears on return is NO DATA.
 document.addEventListener("visibilitychange", () => {
-  route();
+  link.doubt();
+  draw();
   stayAwake();
 });
 route();

@@ -50,7 +50,7 @@ function facts(epoch) {
 function satellites(epoch) {
   if (!epoch) return note("No current epoch");
   const rows = epoch.satellites.map((one) => [kindOf(one, epoch.excluded), one]).sort(([a], [b]) => ORDER[a] - ORDER[b]);
-  const titles = ["", "State", "El", "Az", "C/N₀", "Residual", "Sigma", "Signal", "Iono", "Tropo", "Receiver", "Signals"];
+  const titles = ["", "State", "El", "Az", "C/N₀", "Residual", "Sigma", "Satellite", "Iono", "Tropo", "Receiver", "Signals"];
   return [row("th", titles), ...rows.map(([kind, one]) => {
     const { signal_m, ionosphere_m, troposphere_m, receiver_m } = one.terms ?? {};
     const lengths = [one.residual_m, one.sigma_m, signal_m, ionosphere_m, troposphere_m, receiver_m];

@@ -8,6 +8,7 @@ const rest = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 export class Link {
   answer = null;
   lost = false;
+  doubted = false;
   #asked = null;
   #request = null;
   #round = 0;
@@ -21,6 +22,12 @@ export class Link {
     return ageMs / 1000 - this.answer.held_s < validForS;
   }
 
+  // Nothing counts as fresh until the next answer.
+  doubt() {
+    this.doubted = true;
+    this.#asked = { steady: -Infinity, calendar: -Infinity };
+  }
+
   // Keeps asking, until the next call.
   async follow(path, query, restMs, onNews) {
     const round = ++this.#round;
@@ -30,7 +37,7 @@ export class Link {
       const asked = { steady: performance.now(), calendar: Date.now() };
       const answer = await this.#ask(`${path}?${new URLSearchParams({ ...query, after: this.answer?.version ?? "" })}`);
       if (round !== this.#round) return;
-      this.lost = answer === null;
+      [this.lost, this.doubted] = [answer === null, false];
       if (answer) [this.answer, this.#asked] = [answer, asked];
       setTimeout(onNews); // on its own, so that a failure to draw cannot end the asking
       await rest(answer ? restMs : RETRY_MS);

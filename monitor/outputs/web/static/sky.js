@@ -2,7 +2,7 @@
 import { byId, html, svg } from "./dom.js";
 
 const RADIUS = 150;
-const KINDS = ["unused", "used", "critical", "excluded"]; // in the order of drawing
+const APART = 27;
 
 export function kindOf(satellite, excluded) {
   if (excluded.includes(satellite.id)) return "excluded";
@@ -31,11 +31,28 @@ const grid = () => [
   }),
 ];
 
+// Pushes overlapping markers a little apart, so that every name can be read. The table has the exact angles.
+function spread(points) {
+  for (let pass = 0; pass < 8; pass++) {
+    for (const [index, a] of points.entries()) {
+      for (const b of points.slice(index + 1)) {
+        const overlap = APART - Math.hypot(b[0] - a[0], b[1] - a[1]);
+        if (overlap <= 0) continue;
+        const angle = Math.atan2(b[1] - a[1], b[0] - a[0]);
+        [Math.cos(angle), Math.sin(angle)].forEach((share, axis) => {
+          a[axis] -= (share * overlap) / 2;
+          b[axis] += (share * overlap) / 2;
+        });
+      }
+    }
+  }
+  return points;
+}
+
 export function drawSky(satellites, excluded) {
   const placed = satellites.filter((satellite) => satellite.az_deg !== null && satellite.el_deg !== null);
-  const markers = KINDS.flatMap((kind) =>
-    placed.filter((satellite) => kindOf(satellite, excluded) === kind).map(({ id, az_deg, el_deg }) =>
-      marker(kind, id, { transform: `translate(${place(az_deg, Math.min(Math.max(el_deg, 0), 90))})` })));
+  const points = spread(placed.map((one) => place(one.az_deg, Math.min(Math.max(one.el_deg, 0), 90))));
+  const markers = placed.map((one, i) => marker(kindOf(one, excluded), one.id, { transform: `translate(${points[i]})` }));
   byId("sky").replaceChildren(...grid(), ...markers);
 }
 
