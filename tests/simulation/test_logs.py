@@ -144,7 +144,9 @@ def test_the_faulty_satellite_is_excluded_at_once_at_any_place_and_time(seed):
 
 
 def test_a_constellation_fault_is_a_consistent_error_of_height():
-    receiver = receiver_of("parked", faults=(Fault.parse("G:step=30"), Fault.parse("E:step=30")))
+    receiver = receiver_of(
+        "parked", faults=(Fault.parse("G:step=30,height=yes"), Fault.parse("E:step=30,height=yes"))
+    )
     (result,) = monitored(receiver, 1)
     assert result.error.up_m == pytest.approx(30, abs=6)
     assert not result.excluded
