@@ -25,15 +25,17 @@ _BACKLOG = 200
 
 def replay(
     *sources: Address,
+    references: Address | Sequence[Address] = (),
     settings: Settings | None = None,
     date: datetime.date | None = None,
     truth: Address | tuple[float, float, float] | None = None,
 ) -> Generator[Result]:
     """A result for each epoch of the first source; the others add ephemerides and SBAS messages.
 
-    Raises InputError, with the cause and the remedy, if the input is unusable.
+    `references` are GBAS reference receivers. Raises InputError, with the cause and the remedy, if the
+    input is unusable.
     """
-    session = _session(sources, settings, date, truth, configure=False)
+    session = _session(sources, references, settings, date, truth, configure=False)
     if session.sources.live:
         raise InputError(f"{session.sources.receiver.name} is live. Use watch() for it.")
     inbox = _Inbox()
@@ -54,6 +56,7 @@ def replay(
 
 async def watch(
     *sources: Address,
+    references: Address | Sequence[Address] = (),
     settings: Settings | None = None,
     date: datetime.date | None = None,
     truth: Address | tuple[float, float, float] | None = None,
@@ -64,7 +67,9 @@ async def watch(
     A consumer that falls behind a live source misses the oldest results.
     """
     inbox = _Inbox()
-    async with aclosing(_batches(_session(sources, settings, date, truth, configure), inbox)) as batches:
+    async with aclosing(
+        _batches(_session(sources, references, settings, date, truth, configure), inbox)
+    ) as batches:
         async for _ in batches:
             for result in inbox.take():
                 yield result
@@ -72,6 +77,7 @@ async def watch(
 
 def _session(
     sources: Sequence[Address],
+    references: Address | Sequence[Address],
     settings: Settings | None,
     date: datetime.date | None,
     truth: Address | tuple[float, float, float] | None,
@@ -79,11 +85,16 @@ def _session(
 ) -> Session:
     text = ",".join(f"{value:.10f}" for value in truth) if isinstance(truth, tuple | list) else truth
     return Session(
-        Sources([os.fspath(source) for source in sources], day=date, configure=configure),
+        Sources(_texts(sources), references=_texts(references), day=date, configure=configure),
         # Structs check nothing when they are made in code.
         settings_from(msgspec.to_builtins(settings or Settings(), enc_hook=float), "Settings"),
         truth=None if text is None else load_truth(os.fspath(text)),
     )
+
+
+def _texts(addresses: Address | Sequence[Address]) -> list[str]:
+    several = [addresses] if isinstance(addresses, str | os.PathLike) else addresses
+    return [os.fspath(address) for address in several]
 
 
 class _Inbox(Output):

@@ -14,7 +14,7 @@ from drivers.gpstime import WEEK_S, GpsTime
 from drivers.links.base import LinkState
 from drivers.links.file import PipeLink
 from drivers.links.recorder import Input, Mark, Recorder
-from drivers.records import Ephemeris, Observations, ReceiverFix, Record
+from drivers.records import Ephemeris, Observations, ReceiverFix, Record, SkyView
 from monitor.outputs.base import Health, LinkHealth, Output
 from monitor.pipeline import Pipeline
 from monitor.results import Notice, Result, Severity
@@ -48,6 +48,7 @@ class Session:
         self.sources = sources
         self.stopped = False  # before the data ended
         self._pipeline = Pipeline(settings, replay=not sources.live, truth=truth)
+        self._expect_references(settings)
         self._pacer = None if speed is None else Pacer(speed)
         self._watchdog = Watchdog(monotonic(), speed or 1.0)
         self._watched = sources.live or sources.piped or speed is not None
@@ -63,6 +64,15 @@ class Session:
         self._held_up = False
         self._taking = asyncio.Lock()
         self._stop = asyncio.Event()
+
+    def _expect_references(self, settings: Settings) -> None:
+        references, positions = len(self.sources.references), len(settings.gbas.reference_positions)
+        if positions > references > 0:
+            raise InputError(
+                f"There are {positions} reference positions, but {references} --reference. Give one for each."
+            )
+        for index in range(references):  # an empty record, so that one that stays silent is missed
+            self._pipeline.reference(index, SkyView(()))
 
     def stop(self) -> None:
         """Ends `run` soon, with the files flushed and the last word published."""

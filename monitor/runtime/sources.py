@@ -14,6 +14,7 @@ from drivers.links.recorder import Input, Mark, RecordedSource, Recording
 from monitor.runtime.dating import LiveDate, today
 from monitor.runtime.diagnosis import unreadable
 from monitor.runtime.source import Source
+from monitor.settings.gbas import MOST_REFERENCES
 
 Arrival = tuple[int, Input | LinkState]
 
@@ -44,7 +45,9 @@ class Sources:
         for index, name in enumerate(names):
             if index or not self._recording:
                 self.all.append(self._open(name, configure=configure and index == 0))
-        for index, name in enumerate(references):
+        if len(self.references) + len(references) > MOST_REFERENCES:
+            raise InputError(f"GBAS takes at most {MOST_REFERENCES} references. Leave out the furthest.")
+        for index, name in enumerate(references, start=len(self.references)):
             self.all.append(self._open(name, configure=False))
             self.all[-1].reference = index
         self._settle(self.all[recorded:])
@@ -52,6 +55,10 @@ class Sources:
     @property
     def receiver(self) -> Source:
         return self.all[0]
+
+    @property
+    def references(self) -> list[Source]:
+        return [source for source in self.all if source.reference is not None]
 
     @property
     def live(self) -> bool:
@@ -129,6 +136,11 @@ class Sources:
         for source in files:
             if source.ended and not source.held and (problem := unreadable(source)):
                 raise InputError(problem)
+            if source.reference is not None and source.timeless:
+                raise InputError(
+                    f"{source.name} has no measurements, so it is no reference. Give a base station's log to "
+                    "--reference, and name ephemerides after the receiver."
+                )
         if self.receiver.timeless:  # ephemerides, named first by mistake
             first = next((s for s in self.all if not s.timeless and s.reference is None), self.receiver)
             self.all.sort(key=lambda source: source is not first)

@@ -108,6 +108,11 @@ def test_losing_one_of_two_references_is_a_caution():
     assert "single_reference" in {notice.code for notice in last.notices}
 
 
+def test_one_antenna_counts_once():
+    last = simulate(USER, [REFERENCES[0], REFERENCES[0]], 15)[-1]
+    assert states(last) == ["used", "reference_duplicate"] and not last.details["reference_fault_covered"]
+
+
 def test_a_reference_needs_a_position_and_a_given_one_prevails():
     _, *epochs = station(REFERENCES[0], 15)
     assert simulate(USER, [epochs], 15)[-1].reasons == ["reference_position_unknown"]

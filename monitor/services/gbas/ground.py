@@ -29,7 +29,7 @@ _DISPUTES = 3  # over this many satellites, the fault lies in a receiver
 _ONE_REFERENCE = Notice(
     "single_reference", Severity.INFO, "With one reference receiver, a fault in it is not covered"
 )
-_NONE_GIVEN = Notice(State.SILENT.value, Severity.WARNING, "No reference receiver has sent anything")
+_NONE_GIVEN = Notice(State.SILENT.value, Severity.WARNING, "There is no reference receiver; give --reference")
 _DISAGREE = Notice(
     "references_disagree", Severity.WARNING, "Two references contradict each other, and no third says which"
 )
@@ -83,9 +83,16 @@ class Ground:
 
     def advance(self, epoch: Epoch) -> None:
         self._disputed_s -= epoch.ranges.dt_s
+        ready: list[Reference] = []
         for reference in self._references.values():
             reference.advance(epoch)
-        ready = [reference for reference in self._references.values() if reference.state is State.USED]
+            # Two streams of one antenna share its errors: they could neither check nor average each other.
+            if reference.state is State.USED and (
+                twin := next(filter(reference.shares_antenna, ready), None)
+            ):
+                reference.state, reference.why = State.DUPLICATE, f"has the antenna of {twin.name}"
+            if reference.state is State.USED:
+                ready.append(reference)
         near = [reference for reference in ready if not self._too_far(reference)]
         if near:
             self._drop_the_far(ready)

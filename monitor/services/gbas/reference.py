@@ -37,6 +37,7 @@ class State(StrEnum):
     CONTRADICTED = "reference_position_contradicted"
     MOVED = "reference_position_moved"
     CHANGED = "reference_station_changed"
+    DUPLICATE = "reference_duplicate"
     TOO_FAR = "reference_too_far"
     FEW_SATELLITES = "reference_lacks_satellites"
     EXCLUDED = "reference_excluded"
@@ -151,6 +152,10 @@ class Reference:
         if self._now_s < self._excluded_until_s:
             return _EXCLUDED
         return State.USED, ""
+
+    def shares_antenna(self, other: "Reference") -> bool:
+        here, there = self.place, other.place
+        return bool(here and there and math.dist(here.ecef_m.tolist(), there.ecef_m.tolist()) < _MOVED_M)
 
     def tripped(self, satellite: Ints, dual: bool) -> Bools:
         """Where a monitor of the signal has tripped lately."""
