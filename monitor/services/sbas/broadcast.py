@@ -56,6 +56,7 @@ class Broadcast:
         self.regions: Stamped[tuple[m.ServiceRegions, ...]] | None = None  # the last complete set
         self.grid = Grid()
         self._masks: dict[int, Stamped[m.PrnMask]] = {}
+        self._fast_iodp: int | None = None  # of the latest fast corrections, filed or not
         self._early: deque[Stamped[_ForSlots]] = deque(maxlen=_EARLY_KEPT)
         self._region_parts: dict[int, m.ServiceRegions] = {}
 
@@ -93,8 +94,8 @@ class Broadcast:
         if len(mask.numbers) > m.SLOTS:
             return
         old = self._masks.get(mask.iodp)
-        if old is not None and old.value != mask:  # what was filed under the old one may be another's
-            self.tracks.clear()
+        if old is not None and old.value != mask and fresh(old.sent_s, sent_s, PRN_MASK_S):
+            self.tracks.clear()  # what was filed under this IODP may belong to other satellites
         self._masks[mask.iodp] = Stamped(sent_s, mask)
         if self.mask is None or self.mask.value.iodp == mask.iodp:
             self.mask = self._masks[mask.iodp]
@@ -107,6 +108,8 @@ class Broadcast:
 
     def _take_for_slots(self, content: _ForSlots, sent_s: float) -> None:
         self.sends_covariances |= isinstance(content, m.Covariances)
+        if isinstance(content, m.FastCorrections):
+            self._fast_iodp = content.iodp
         mask = self._masks.get(content.iodp)
         if mask is not None and fresh(mask.sent_s, sent_s, PRN_MASK_S):
             self._file(content, sent_s, mask)
@@ -144,7 +147,7 @@ class Broadcast:
                 track.take_udrei(udrei, sent_s)
 
     def _take_integrity(self, content: m.Integrity, sent_s: float) -> None:
-        if self.mask is None or any(isinstance(early.value, m.FastCorrections) for early in self._early):
+        if self.mask is None or self.mask.value.iodp != self._fast_iodp:
             # Type 6 names no mask, and the GEO may have moved on to one that we lack.
             if m.ALERT_IODF in content.iodf:
                 self.drop_fast_corrections()

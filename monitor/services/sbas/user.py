@@ -12,6 +12,7 @@ from monitor.geometry.ephemerides import Ephemerides
 from monitor.integrity.consistency import Consistency, check
 from monitor.integrity.exclusion import Outcome
 from monitor.integrity.risk import fault_free_risk
+from monitor.ranging.selection import Unused
 from monitor.ranging.variances import LONG, TIME_CONSTANTS_S
 from monitor.results import Assessment, Notice, Risk, Severity
 from monitor.services import describe
@@ -30,7 +31,7 @@ _PROMISED_RISK = 1e-7  # the least that ICAO Annex 10 asks of an SBAS
 _AIRBORNE_SUSPECT_SIGMAS = 2.0
 # Another GEO is tried when the levels pass this share of their limits, and must beat them by the margin.
 _COMFORTABLE, _MARGIN = 0.8, 0.9
-_COMPARE_EVERY_S = 10.0
+_COMPARE_EVERY_S = 3.0
 
 _NOT_CHECKED = "Too few satellites to check every range for multipath or another local fault"
 
@@ -141,6 +142,9 @@ class User:
             awaited = notices.awaited(broadcast, {s.reason for s in satellites}, now_s, self._mode, solved)
             if awaited and not solved:
                 assessment.notices.insert(0, notices.waiting(geo.name, awaited))
+        wanted = sum(s.reason is Unused.NO_FIX or isinstance(s.reason, Unfit) for s in satellites)
+        if not solved and (awaited or broadcast is None) and wanted >= 4:  # the sky is not to blame
+            assessment.notices = [n for n in assessment.notices if n.code != "too_few_satellites"]
         assessment.notices[:0] = notices.about_geos(self.geos, self._own.prn)
         assessment.notices += [notices.do_not_use(s.id) for s in satellites if s.reason is Unfit.DO_NOT_USE]
         if self._own.test_mode:
