@@ -11,6 +11,7 @@ from drivers.gpstime import DAY_S, GpsTime
 from drivers.signals import PER_SYSTEM, System
 from monitor.faults import Fault
 from monitor.simulation.receiver import Receiver
+from monitor.simulation.sbas import Geo
 from monitor.simulation.tracks import Approach, Parked, Site, Track
 from monitor.simulation.world import World
 from monitor.simulation.writers import Frames, rtcm_log, ubx_log
@@ -69,6 +70,11 @@ def approach(plan: Plan) -> list[Log]:
     return [Log(Receiver(plan.world(), Approach(plan.site, plan.duration_s), rate_hz=plan.rate_hz))]
 
 
+def sbas(plan: Plan) -> list[Log]:
+    receiver = approach(plan)[0].receiver
+    return [Log(receiver, format="ubx", more=Geo(receiver.world, plan.site).ubx)]  # RTCM has no SBAS frames
+
+
 def highest_satellite(world: World, track: Track, elapsed_s: float, system: System = System.GPS) -> int:
     moment_s = np.array([elapsed_s], float)
     el_rad = world.trace(moment_s, track(moment_s))[0].el_rad[0]
@@ -93,4 +99,5 @@ SCENARIOS = {
     "parked-fault": Scenario("The same, and a GPS satellite's clock jumps by 50 m.", with_fault(parked)),
     "approach": Scenario("A 3° approach at 70 m/s to a runway threshold at the site.", approach),
     "approach-fault": Scenario("The same, and a GPS satellite's clock jumps by 50 m.", with_fault(approach)),
+    "sbas": Scenario("The approach, with an SBAS that flags any --inject fault. Always UBX.", sbas),
 }
