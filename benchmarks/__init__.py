@@ -1,0 +1,1 @@
+"""Measures of speed. docs/benchmarks.md has the commands and their results."""

@@ -1,0 +1,1 @@
+"""The evidence that the protection levels hold. docs/validation.md has the commands and their results."""

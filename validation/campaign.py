@@ -1,0 +1,110 @@
+"""The seeded fault campaign: python -m validation.campaign [--repeats N] [--seed S] [SCENE...]"""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import argparse
+import statistics
+import sys
+import zlib
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.results import Status
+from validation import scenes, threats, trials
+
+_GROSS_M = 100.0
+
+
+class Run(NamedTuple):
+    scene: str
+    threat: str
+    within: bool  # the service's threat model
+    onset: int
+    spoiler: str
+    gross: bool  # a step of 100 m or more on one satellite at 1 Hz, for the time to alert
+    outcome: trials.Outcome
+
+
+def run_scene(name, repeats, seed=0, leave_out=()):
+    within, outside = threats.THREATS[name.split()[0]]
+    runs = []
+    for threat in (kind for kind in (*within, *outside) if kind not in leave_out):
+        random = np.random.default_rng([seed, zlib.crc32(f"{name} {threat.__name__}".encode())])
+        for _ in range(repeats):
+            onset = 0 if threat is threats.from_first_epoch else int(random.choice(scenes.scene(name).onsets))
+            spoiler = threat(threats.Draw(name, onset, random))
+            gross = (
+                threat is threats.one_step
+                and abs(spoiler.faults[0].step_m) >= _GROSS_M
+                and "esbc" not in name
+            )
+            outcome = trials.run(name, onset, spoiler)
+            runs.append(
+                Run(name, threat.__name__, threat in within, onset, repr(spoiler.faults), gross, outcome)
+            )
+    return runs
+
+
+def _scene_report(name, repeats, seed):
+    clean = trials.settled(name)[1][scenes.scene(name).onsets[0] :]
+    false_alerts = sum(result.status is Status.ALARM or bool(result.excluded) for result in clean)
+    return run_scene(name, repeats, seed), len(clean), false_alerts
+
+
+def _table(runs):
+    groups = defaultdict(list)
+    for run in runs:
+        groups[run.scene.split()[0].upper(), run.threat.replace("_", " ")].append(run.outcome)
+    yield "| Service | Fault | Runs | Epochs | Usable | Over a level | While usable | Worst error/level | Found | Wrong exclusion |"  # noqa: E501
+    yield "|---|---|" + "--:|" * 8
+    for (service, threat), outcomes in groups.items():
+        totals = [
+            sum(getattr(o, key) for o in outcomes)
+            for key in ("epochs", "usable", "misleading", "misleading_usable")
+        ]
+        worst = f"{max(o.worst_ratio for o in outcomes):.2f}"
+        found, wrong = sum(o.alert_s is not None for o in outcomes), sum(o.wrongly_excluded for o in outcomes)
+        yield (
+            "| " + " | ".join(map(str, (service, threat, len(outcomes), *totals, worst, found, wrong))) + " |"
+        )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenes", nargs="*", help="words that a scene's name must hold")
+    parser.add_argument("--repeats", type=int, default=20, help="runs of each fault on each scene")
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    names = [name for name in scenes.NAMES if all(word in name for word in arguments.scenes)]
+    with ProcessPoolExecutor() as pool:
+        reports = list(
+            pool.map(partial(_scene_report, repeats=arguments.repeats, seed=arguments.seed), names)
+        )
+    runs = [run for report in reports for run in report[0]]
+
+    for title, within in (("Within", True), ("Outside", False)):
+        chosen = [run for run in runs if run.within == within]
+        print(f"{title} the threat models: {len(chosen)} runs\n", *_table(chosen), "", sep="\n")
+    for service in threats.THREATS:
+        if delays_s := [r.outcome.alert_s for r in runs if r.gross and r.scene.startswith(service)]:
+            delays_s = [float("inf") if delay_s is None else delay_s for delay_s in delays_s]
+            print(
+                f"{service}: {len(delays_s)} steps of {_GROSS_M:.0f} m or more were announced after "
+                f"{statistics.median(delays_s):.0f} s (median), {max(delays_s):.0f} s at most"
+            )
+    for name, (_, epochs, false_alerts) in zip(names, reports, strict=True):
+        print(f"{name}: with no fault, {false_alerts} of {epochs} epochs had an alarm or an exclusion")
+    failed = [run for run in runs if run.outcome.failures or (run.within and run.outcome.misleading)]
+    for run in failed:
+        print("FAILED", run)
+    return 1 if failed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,120 @@
+"""The fault-free data that the campaign spoils: real recordings and simulations, for each service."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+
+from drivers.formats.files import FileDecoder
+from drivers.records import Observations, SbasMessage
+from monitor.geometry.frames import ecef_from_geodetic
+from monitor.pipeline import Pipeline
+from monitor.settings import Settings
+from monitor.settings.gbas import GbasSettings
+from monitor.simulation.scenarios import SCENARIOS, Plan
+from tests import recordings
+from tests.support import data
+
+RECEIVER = -1  # an event's origin; references count from 0
+
+
+@dataclass(frozen=True)
+class Scene:
+    """`events` are (origin, record) in the order of data time. Faults begin at the epochs in `onsets`."""
+
+    settings: Settings
+    events: list
+    truth: Callable | None
+    onsets: tuple
+    epochs: list = field(init=False)  # where each of the receiver's epochs stands among the events
+
+    def __post_init__(self):
+        found = [
+            i
+            for i, (origin, r) in enumerate(self.events)
+            if origin == RECEIVER and isinstance(r, Observations)
+        ]
+        object.__setattr__(self, "epochs", found)
+
+    def pipeline(self):
+        return Pipeline(self.settings, replay=True, truth=self.truth)
+
+
+def feed(pipeline, origin, record):
+    return pipeline.receive(record) if origin == RECEIVER else pipeline.reference(origin, record)
+
+
+def _merged(receiver, *references):
+    keyed = []
+    for origin, given in enumerate((receiver, *references), start=RECEIVER):
+        second = float("-inf")
+        for record in given:
+            if isinstance(record, Observations):
+                second = round(record.time.seconds, 1)
+            keyed.append(((second, origin == RECEIVER), (origin, record)))
+    return [event for _, event in sorted(keyed, key=lambda pair: pair[0])]
+
+
+def _decoded(chunks):
+    decoder = FileDecoder()
+    return [record for chunk in chunks for record in decoder.feed(chunk)] + decoder.close()
+
+
+def _real(name, onsets, epochs=None, **settings):
+    events = _merged(recordings.records(name, epochs))
+    return Scene(Settings(service="araim", **settings), events, recordings.truth(name), onsets)
+
+
+def _differential(name, reference, site, onsets, gast):
+    settings = Settings(service="gbas", gbas=GbasSettings(gast=gast, reference_positions=(site,)))
+    events = _merged(recordings.records(name), _decoded([data(f"logs/{reference}").read_bytes()]))
+    return Scene(settings, events, recordings.truth(name), onsets)
+
+
+def _simulated(scenario, onsets, **settings):
+    logs = SCENARIOS[scenario].logs(Plan(duration_s=700.0, seed=1))
+    events = _merged(*(_decoded(log.chunks("ubx", 700.0, "simulated")) for log in logs))
+    return Scene(Settings(**settings), events, logs[0].receiver.truth, onsets)
+
+
+def _crescent():
+    """There is no survey, so the truth is the fault-free position, which is good to a metre or two."""
+    files = [
+        _decoded([data(f"sbas/msas-2008/{name}").read_bytes()])
+        for name in ("gps.nav", "prn129.ems", "crescent.obs")
+    ]
+    timed = sorted(
+        files[1] + files[2], key=lambda r: r.time.seconds if isinstance(r, Observations | SbasMessage) else 0
+    )
+    scene = Scene(Settings(service="sbas", hal=100.0, val=150.0), _merged(files[0] + timed), None, ())
+    pipeline, track = scene.pipeline(), {}
+    for event in scene.events:
+        if (result := feed(pipeline, *event)) and (at := result.position):
+            track[result.gps_tow_s] = ecef_from_geodetic(at.lat_deg, at.lon_deg, at.height_m)
+    return Scene(scene.settings, scene.events, lambda time: track.get(time.tow_s), (130, 180))
+
+
+_STR17 = "rtcm-str17-msm7-weekroll.rtcm3", recordings.RECORDINGS["str17"].truth
+_KAMAKURA = "rinex-kamakura-base3034.obs", (35.326681912, 139.466071726, 46.5007)
+
+_MAKERS = {
+    "araim str17": lambda: _real("str17", (200, 500, 800)),
+    "araim str24": lambda: _real("str24", (200, 500, 800)),
+    "araim roma": lambda: _real("roma", (150, 400), 800),  # before its own fault
+    "araim esbc": lambda: _real("esbc", (100, 700, 1300, 1900, 2500)),
+    "araim vehicle": lambda: _real("vehicle", (60, 150)),
+    "araim simulated": lambda: _simulated("approach", (150, 350), service="araim", antenna="airborne"),
+    "araim simulated, study ISD": lambda: _simulated("parked", (150, 350), service="araim", isd="study"),
+    "sbas crescent": _crescent,
+    "sbas simulated": lambda: _simulated("sbas", (300, 400), service="sbas"),
+    "gbas str24, D1": lambda: _differential("str24", *_STR17, (300, 700), "d1"),
+    "gbas str24, C": lambda: _differential("str24", *_STR17, (300, 700), "c"),
+    "gbas str24, E": lambda: _differential("str24", *_STR17, (300, 700), "e"),
+    "gbas vehicle, D1": lambda: _differential("vehicle", *_KAMAKURA, (120, 180), "d1"),
+    "gbas simulated": lambda: _simulated("gbas", (250, 400), service="gbas"),
+}
+NAMES = tuple(_MAKERS)
+
+
+@cache
+def scene(name):
+    return _MAKERS[name]()

@@ -1,0 +1,93 @@
+"""Runs one fault through a monitor that has settled on a scene, and notes what became of it."""
+
+import copy
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+from drivers.gpstime import GpsTime
+from drivers.records import Observations
+from drivers.signals import SATELLITE_NAMES
+from monitor.faults import Injector
+from monitor.results import Status
+from validation.scenes import RECEIVER, feed, scene
+
+
+@dataclass(frozen=True)
+class Spoiler:
+    """Range faults timed from the onset, and any other change to the records."""
+
+    victims: frozenset  # the satellites that deserve exclusion
+    faults: tuple = ()
+    change: Callable | None = None
+    first: tuple = ()  # records given at the onset
+    local: bool = False  # the references do not see it
+    epochs: int = 60
+
+
+@dataclass
+class Outcome:
+    epochs: int = 0
+    usable: int = 0
+    misleading: int = 0  # epochs whose error is over a stated level
+    misleading_usable: int = 0
+    worst_ratio: float = 0.0  # of error to level
+    alert_s: float | None = None  # from the onset to the first exclusion of a victim, or alarm
+    wrongly_excluded: bool = False
+    failures: int = 0  # internal errors
+
+
+@cache
+def settled(name):
+    """For each onset, the pipeline just before it; and every result of the fault-free run."""
+    given = scene(name)
+    pipeline, states, results = given.pipeline(), {0: given.pipeline()}, []
+    for event in given.events:
+        if result := feed(pipeline, *event):
+            results.append(result)
+            if len(results) in given.onsets:
+                states[len(results)] = copy.deepcopy(pipeline)
+    return states, results
+
+
+def error_ratio(result):
+    if result.error is None or result.hpl_m is None:
+        return 0.0
+    return max(result.error.horizontal_m / result.hpl_m, result.error.vertical_m / (result.vpl_m or math.inf))
+
+
+def _spoiled_results(name, onset, spoiler):
+    given, (states, clean) = scene(name), settled(name)
+    pipeline = copy.deepcopy(states[onset])
+    injector = Injector(spoiler.faults, given.events[given.epochs[onset]][1].time)
+    injector.see(clean[max(onset, given.onsets[0])].satellites)
+    for record in spoiler.first:
+        pipeline.aid(record)
+    last = given.epochs[min(onset + spoiler.epochs, len(given.epochs)) - 1]
+    for origin, record in given.events[given.epochs[onset - 1] + 1 if onset else 0 : last + 1]:
+        if origin == RECEIVER or not spoiler.local:
+            record = injector.apply(record) if isinstance(record, Observations) else record
+            record = spoiler.change(record) if spoiler.change else record
+        if result := feed(pipeline, origin, record):
+            yield result
+
+
+def run(name, onset, spoiler, until_alert=False):
+    clean = settled(name)[1][onset:]
+    start = GpsTime(clean[0].gps_week, clean[0].gps_tow_s)
+    victims, outcome = {SATELLITE_NAMES[number] for number in spoiler.victims}, Outcome()
+    for result, unspoiled in zip(_spoiled_results(name, onset, spoiler), clean, strict=False):
+        ratio = error_ratio(result)
+        outcome.epochs += 1
+        outcome.usable += result.status.usable
+        outcome.misleading += ratio > 1
+        outcome.misleading_usable += ratio > 1 and result.status.usable
+        outcome.worst_ratio = max(outcome.worst_ratio, ratio)
+        outcome.failures += "internal_error" in result.reasons
+        outcome.wrongly_excluded |= bool(set(result.excluded) - victims - set(unspoiled.excluded))
+        if outcome.alert_s is None and (result.status is Status.ALARM or victims & set(result.excluded)):
+            outcome.alert_s = GpsTime(result.gps_week, result.gps_tow_s) - start
+            if until_alert:
+                break
+    return outcome
