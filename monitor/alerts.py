@@ -17,6 +17,8 @@ _STATUS = {
 }
 _RANK = {severity: rank for rank, severity in enumerate(Severity)}
 
+_OF_A_GROUND_SYSTEM = ("sbas_", "reference")  # how the codes of such notices begin
+
 _NO_LEVEL = Notice("no_protection_level", Severity.WARNING, "The position has no protection level")
 _RECOVERING = Notice("recovering", Severity.WARNING, "The requirements are met again; waiting to be sure")
 
@@ -96,7 +98,15 @@ def lead(assessments: list[Assessment]) -> Assessment:
     best = assessments[0]
     why = f", because {best.service.upper()} is {best.status}" if leader is not best else ""
     notice = Notice("leading_service", Severity.INFO, f"{leader.service.upper()} leads{why}", leader.service)
-    return replace(leader, notices=[*leader.notices, notice])
+    # Why a better service is missing is news to the user, though it does not touch the leader's status.
+    news = [
+        replace(other, severity=Severity.INFO)
+        for assessment in assessments
+        if assessment is not leader
+        for other in assessment.notices
+        if other.code.startswith(_OF_A_GROUND_SYSTEM)
+    ]
+    return replace(leader, notices=[*leader.notices, notice, *news])
 
 
 class AlertLog:

@@ -81,6 +81,8 @@ class Araim:
         self._hold_out.begin(
             ranges, selection.columns, selection.healthy & self._locator.above(selection, mask_deg)
         )
+        for satellite in epoch.condemned:
+            self._hold_out.suspect(satellite, 'SBAS says "do not use"')
         sent = Transmissions.of(ranges, selection)
         attempt = partial(self._attempt, epoch, selection, sent)
         trial, fix = self._locator.solve(ranges, selection, sent, attempt)

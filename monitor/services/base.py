@@ -1,6 +1,6 @@
 """What a service is given, and what it must do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from drivers.records import Klobuchar, Record
@@ -16,6 +16,7 @@ class Epoch:
     ranges: Ranges
     ephemerides: Ephemerides
     klobuchar: Klobuchar | None
+    condemned: set[int] = field(default_factory=set)  # by the ground system of a service that ran before
 
 
 class Service(Protocol):

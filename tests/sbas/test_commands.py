@@ -3,6 +3,7 @@
 import json
 import time
 
+import pytest
 from pytest import approx
 
 from monitor.faults import Fault
@@ -18,7 +19,8 @@ LAST_FRAME_S = 90
 TIME_TO_ALERT_S = 10.0  # of the default operation
 
 
-def test_do_not_use_and_the_loss_of_the_geo_reach_a_subscriber_in_time(mosquitto):  # noqa: F811
+@pytest.mark.parametrize("service", ["sbas", "auto"])
+def test_do_not_use_and_the_loss_of_the_geo_reach_a_subscriber_in_time(mosquitto, service):  # noqa: F811
     plan = Plan(faults=(Fault.parse("G20:step=4,start=70"),))
     (log,) = sbas(plan)
     pieces = list(
@@ -40,12 +42,15 @@ def test_do_not_use_and_the_loss_of_the_geo_reach_a_subscriber_in_time(mosquitto
         receiver.send([epochs[last]])
         return wait_until(lambda: raised(code))[0] - sent_s
 
-    with Receiver() as receiver, started("run", receiver.url, "--service", "sbas", "--mqtt", mosquitto.url):
+    with Receiver() as receiver, started("run", receiver.url, "--service", service, "--mqtt", mosquitto.url):
         receiver.send(opening)
         # The epochs come 2 s after the alert's frame begins, and 5 s after the first lost frame should.
         assert 2 + play(0, ALERT_SENT_S + 2, "sbas_do_not_use") < TIME_TO_ALERT_S
         assert 5 + play(ALERT_SENT_S + 3, LAST_FRAME_S + 6, "sbas_geo_lost") < TIME_TO_ALERT_S
-        wait_until(lambda: subscriber.status() == "unavailable")
+        last = wait_until(lambda: subscriber.on("epoch")[LAST_FRAME_S + 6 :])[0]
+    # With SBAS gone ARAIM takes over, and still heeds what SBAS said of a fault too small for it to see.
+    assert (last["service"], last["excluded"]) == (("araim", ["G20"]) if service == "auto" else ("sbas", []))
+    assert service == "auto" or last["status"] == "unavailable"
     subjects = {alert["code"]: alert.get("subject") for alert in subscriber.on("alert")}
     assert (subjects["sbas_do_not_use"], subjects["sbas_geo_lost"]) == ("G20", "PRN 123")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from drivers.arrays import Bools, Floats
 from drivers.records import Record, SbasMessage
-from drivers.signals import System
+from drivers.signals import SATELLITE_NAMES, System
 from monitor.geometry.frames import Place
 from monitor.geometry.sight import Sight, look
 from monitor.integrity.exclusion import Outcome
@@ -86,6 +86,8 @@ class Sbas:
         else:
             assessment = self._describe(epoch, selection, trial, fix)
         user.explain(assessment, trial.solution.budget if trial else None, ranges.time.seconds)
+        condemned = (s.id for s in assessment.satellites if s.reason is Unfit.DO_NOT_USE)
+        epoch.condemned.update(map(SATELLITE_NAMES.index, condemned))
         assessment.excluded = self._hold_out.names()
         assessment.notices += self._hold_out.notices()
         return assessment
