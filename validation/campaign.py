@@ -33,17 +33,14 @@ class Run(NamedTuple):
 
 def run_scene(name, repeats, seed=0, leave_out=()):
     within, outside = threats.THREATS[name.split()[0]]
+    timed = threats.one_local if name.startswith("gbas") else threats.one_step  # GBAS corrects the others
     runs = []
     for threat in (kind for kind in (*within, *outside) if kind not in leave_out):
         random = np.random.default_rng([seed, zlib.crc32(f"{name} {threat.__name__}".encode())])
         for _ in range(repeats):
             onset = 0 if threat is threats.from_first_epoch else int(random.choice(scenes.scene(name).onsets))
             spoiler = threat(threats.Draw(name, onset, random))
-            gross = (
-                threat is threats.one_step
-                and abs(spoiler.faults[0].step_m) >= _GROSS_M
-                and "esbc" not in name
-            )
+            gross = threat is timed and abs(spoiler.faults[0].step_m) >= _GROSS_M and "esbc" not in name
             outcome = trials.run(name, onset, spoiler)
             runs.append(
                 Run(name, threat.__name__, threat in within, onset, repr(spoiler.faults), gross, outcome)
