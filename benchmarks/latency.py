@@ -16,8 +16,8 @@ import numpy as np
 from drivers.formats.ubx import encode_ephemeris, encode_rawx
 from monitor.faults import Fault
 from monitor.simulation import constellation
+from monitor.simulation.plans import Plan
 from monitor.simulation.receiver import Receiver
-from monitor.simulation.scenarios import Plan
 from monitor.simulation.tracks import Parked
 from monitor.simulation.world import World
 from tests.mosquitto import Mosquitto, wait_until

@@ -97,6 +97,7 @@ def lead(assessments: list[Assessment]) -> Assessment:
     )
     best = assessments[0]
     why = f", because {best.service.upper()} is {best.status}" if leader is not best else ""
+    why += f". {best.notices[0].message}" if why and best.notices else ""
     notice = Notice("leading_service", Severity.INFO, f"{leader.service.upper()} leads{why}", leader.service)
     # Why a better service is missing is news to the user, though it does not touch the leader's status.
     news = [

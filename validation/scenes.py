@@ -10,7 +10,8 @@ from monitor.geometry.frames import ecef_from_geodetic
 from monitor.pipeline import Pipeline
 from monitor.settings import Settings
 from monitor.settings.gbas import GbasSettings
-from monitor.simulation.scenarios import SCENARIOS, Plan
+from monitor.simulation.plans import Plan
+from monitor.simulation.scenarios import SCENARIOS
 from tests import recordings
 from tests.support import data
 

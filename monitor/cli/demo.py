@@ -30,8 +30,9 @@ from monitor.outputs.mqtt_address import BrokerAddress, topic
 from monitor.results import Alert
 from monitor.runtime.session import Session
 from monitor.runtime.sources import Sources
+from monitor.simulation.plans import Plan
 from monitor.simulation.receiver import Receiver
-from monitor.simulation.scenarios import SCENARIOS, Plan
+from monitor.simulation.scenarios import SCENARIOS
 from monitor.simulation.writers import ubx_log
 
 _SCENARIO = "approach-fault"

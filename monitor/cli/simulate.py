@@ -14,15 +14,16 @@ from drivers.signals import SATELLITE_NAMES
 from monitor.cli.options import PositiveNumber
 from monitor.faults import Fault
 from monitor.simulation.files import format_of, write_logs
+from monitor.simulation.plans import WRITERS, Plan
 from monitor.simulation.receiver import Receiver
-from monitor.simulation.scenarios import SCENARIOS, WRITERS, Plan
+from monitor.simulation.scenarios import SCENARIOS
 from monitor.simulation.tracks import Site
 from monitor.truth import parse_position
 
 _YEARS = range(2000, 2077)  # those that Galileo's week number covers
 _HEIGHTS_M = (-500, 20_000)  # where the troposphere model holds
 _DEFAULT = Plan()
-_LIST = "\b\nScenarios:\n" + "\n".join(f"  {name:16}{s.summary}" for name, s in SCENARIOS.items())
+_LIST = "\b\nScenarios:\n" + "\n".join(f"  {name:23}{s.summary}" for name, s in SCENARIOS.items())
 
 
 @click.command("simulate", epilog=_LIST)

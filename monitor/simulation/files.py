@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from drivers.errors import InputError
-from monitor.simulation.scenarios import Log
+from monitor.simulation.plans import Log
 from monitor.simulation.writers import truth_csv
 
 _FORMAT_OF_SUFFIX = {".ubx": "ubx", ".rtcm3": "rtcm", ".rtcm": "rtcm", ".rtc": "rtcm"}

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from monitor.simulation import gbas
+from monitor.simulation.plans import Log, Plan, Scenario, highest_satellite
 from monitor.simulation.receiver import Receiver
-from monitor.simulation.scenarios import Log, Plan, Scenario, highest_satellite
 from monitor.simulation.tracks import Approach
 from monitor.simulation.world import World
 

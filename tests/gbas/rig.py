@@ -11,8 +11,8 @@ from monitor.pipeline import Pipeline
 from monitor.settings import Settings
 from monitor.settings.gbas import GbasSettings
 from monitor.simulation import gbas, writers
+from monitor.simulation.plans import Plan
 from monitor.simulation.receiver import Receiver
-from monitor.simulation.scenarios import Plan
 from monitor.simulation.tracks import Parked
 from monitor.simulation.world import World
 from tests.support import data

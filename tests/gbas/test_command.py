@@ -12,7 +12,7 @@ from click.testing import CliRunner
 import monitor
 from monitor.cli import main
 from monitor.simulation import gbas_scenarios
-from monitor.simulation.scenarios import Plan
+from monitor.simulation.plans import Plan
 from tests.gbas.rig import states, worst_ratio
 from tests.support import ROOT
 

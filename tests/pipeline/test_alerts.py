@@ -60,7 +60,10 @@ def test_the_first_usable_service_leads_and_otherwise_an_alarm_is_not_hidden():
         ["other_service_alarm"],
     )
     assert lead([poor, sound]).status is Status.AVAILABLE
-    assert leader.notices[-1].message == "ARAIM leads, because GBAS is unavailable"
+    assert (
+        leader.notices[-1].message
+        == "ARAIM leads, because GBAS is unavailable. The position has no protection level"
+    )
     assert lead([poor, alarmed]).status is Status.ALARM
     assert lead([ruled(assessment("gbas", notices=[JAMMED])), sound]).service == "gbas"
 

@@ -7,7 +7,8 @@ import pytest
 from pytest import approx
 
 from monitor.faults import Fault
-from monitor.simulation.scenarios import Plan, sbas
+from monitor.simulation.plans import Plan
+from monitor.simulation.scenarios import sbas
 from monitor.simulation.writers import ubx_log
 from tests.mosquitto import mosquitto, wait_until  # noqa: F401
 from tests.runtime.harness import Receiver, invoke, started

@@ -18,9 +18,9 @@ from monitor.services.sbas import SbasForecast
 from monitor.settings import Settings
 from monitor.settings.models import RangingSettings
 from monitor.settings.sbas import SbasSettings
+from monitor.simulation.plans import Plan
 from monitor.simulation.receiver import Receiver
 from monitor.simulation.sbas import Geo
-from monitor.simulation.scenarios import Plan
 from monitor.simulation.tracks import Parked
 from monitor.simulation.writers import records
 from tests.sbas import glab

@@ -15,7 +15,8 @@ from click.testing import CliRunner
 from monitor import replay
 from monitor.cli import main
 from monitor.simulation.files import write_logs
-from monitor.simulation.scenarios import Log, Plan, parked
+from monitor.simulation.plans import Log, Plan
+from monitor.simulation.scenarios import parked
 from tests.support import ROOT
 
 LOGS = ROOT / "replay_logs"

@@ -15,8 +15,9 @@ from monitor.geometry.frames import Place
 from monitor.pipeline import Pipeline
 from monitor.settings import Settings
 from monitor.settings.models import RangingSettings
+from monitor.simulation.plans import WRITERS, Plan
 from monitor.simulation.receiver import L1_L2, L1_L5, Errors, Receiver
-from monitor.simulation.scenarios import SCENARIOS, WRITERS, Plan
+from monitor.simulation.scenarios import SCENARIOS
 from monitor.simulation.tracks import Approach
 from monitor.simulation.world import World
 from monitor.simulation.writers import records, rtcm_log, truth_csv, ubx_log

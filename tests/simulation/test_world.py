@@ -15,8 +15,8 @@ from monitor.faults import Fault
 from monitor.geometry.frames import Place, ecef_from_geodetic
 from monitor.geometry.orbits import Orbits
 from monitor.simulation import constellation
+from monitor.simulation.plans import Plan
 from monitor.simulation.receiver import Errors, Receiver
-from monitor.simulation.scenarios import Plan
 from monitor.simulation.tracks import Approach, Parked
 from monitor.simulation.world import World
 from tests.support import data
