@@ -13,7 +13,8 @@ from drivers.signals import SATELLITE_NAMES, System, satellite_number
 
 _WEEKS = 1024  # almanacs count weeks in ten bits
 _WEEKS_AHEAD = 52  # an almanac may be this much newer than the date that it is asked about
-_MAAST_GALILEO = 74  # Stanford's MAAST numbers Galileo from 75
+# Stanford's MAAST numbers Galileo's slots from 75. None becomes E14 or E18, which users leave out.
+_MAAST_GALILEO = dict(enumerate((prn for prn in range(1, 37) if prn not in (14, 18)), start=75))
 _GALILEO_SQRT_A = 5300.0  # between GPS's 5154 and Galileo's 5441
 _SEM_INCLINATION = 0.30  # semicircles; SEM states the offset from it
 # YUMA states no accuracy, so these usual broadcast values stand in.
@@ -125,11 +126,11 @@ def _sem(text: str, header: re.Match[str]) -> Iterator[_Entry]:
 def _satellite(entry: _Entry) -> tuple[System, int]:
     """YUMA names no system, and Galileo almanacs may count from 1 too, so the orbit's size decides."""
     number = int(entry.number)
-    system = System.GALILEO if entry.sqrt_a > _GALILEO_SQRT_A or number > _MAAST_GALILEO else System.GPS
-    satellite = satellite_number(system, number - _MAAST_GALILEO * (number > _MAAST_GALILEO))
+    system = System.GALILEO if entry.sqrt_a > _GALILEO_SQRT_A or number in _MAAST_GALILEO else System.GPS
+    satellite = satellite_number(system, _MAAST_GALILEO.get(number, number))
     if satellite is None:
         raise InputError(
-            f"satellite {number} is neither GPS (1 to 32) nor Galileo (1 to 36, or 75 to 110). Remove it."
+            f"satellite {number} is neither GPS (1 to 32) nor Galileo (1 to 36, or 75 to 108). Remove it."
         )
     return system, satellite
 

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris
 from monitor.cli.options import Options, PositiveNumber, date_option, group, settings_of
+from monitor.settings.gbas import MOST_REFERENCES
 
 if TYPE_CHECKING:
     from monitor.analysis.prediction.forecast import Forecast
@@ -52,6 +53,12 @@ forecast_options = group(
     click.option("--mask", metavar="DEG", type=click.FLOAT, help="The lowest elevation.  [default: 5]"),
     click.option("--out", metavar="G04,E11", multiple=True, help="Satellites known to be out of service."),
     click.option("--single-frequency", is_flag=True, help="ARAIM for a receiver with L1 and E1 alone."),
+    click.option(
+        "--references",
+        metavar="N",
+        type=click.IntRange(1, MOST_REFERENCES),
+        help="GBAS's reference receivers.  [default: 1]",
+    ),
     date_option,
 )
 """`forecast_of` reads them, with `model_options` and `span_options`."""
@@ -69,6 +76,10 @@ def forecast_of(files: tuple[str, ...], options: Options) -> "Forecast":
         if not 0 <= mask_deg <= 60:
             raise click.BadParameter(f"{mask_deg:g} is not from 0 to 60.", param_hint="--mask")
         settings = replace(settings, ranging=replace(settings.ranging, mask_deg=mask_deg))
+    if options["references"] is not None:
+        settings = replace(
+            settings, gbas=replace(settings.gbas, reference_positions=(None,) * options["references"])
+        )
     out = satellites_named(name for names in options["out"] for name in re.findall(r"[^,;\s]+", names))
     day = GpsTime.noon_of(options["date"]) if options["date"] else None
     navigation = load_navigation(files or DEFAULT, options["start"] or from_utc(datetime.now(UTC)), day)

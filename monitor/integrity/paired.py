@@ -90,12 +90,12 @@ def _upper_tail(terms: list[_Term], limit: float, cells: int) -> float:
         width * np.arange(low // width, high // width + 2, dtype=np.float64) for low, high in reaches
     ]
     lost = sum(float(term.above(x[-1:])[0]) for term, x in zip(terms, grids, strict=True))
-    if sum(x[-1] for x in grids) <= limit + width:
-        return lost + sum(float(term.above(x[-3:-2])[0]) for term, x in zip(terms, grids, strict=True))
+    if (top := sum(x[-1] for x in grids)) <= limit:
+        return lost
     parts = [(np.log(term.masses(x) + 1e-300), x) for term, x in zip(terms, grids, strict=True)]
 
     def overshoot(rate: float) -> float:
-        return sum(float(_tilt(log_mass, x, rate)[0] @ x) for log_mass, x in parts) - limit
+        return sum(float(_tilt(log_mass, x, rate)[0] @ x) for log_mass, x in parts) - min(limit, top - width)
 
     most = 1 / limit
     while overshoot(most) < 0:

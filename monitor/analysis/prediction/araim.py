@@ -56,8 +56,15 @@ def _accompanied(usable: Bools, system: Ints) -> Bools:
 
 
 class AraimForecast:
-    def __init__(self, settings: Settings, signals: Signals, klobuchar: Klobuchar | None = None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        signals: Signals,
+        klobuchar: Klobuchar | None = None,
+        interval_s: float = 1.0,
+    ) -> None:
         self._settings, self._signals, self._klobuchar = settings, signals, klobuchar
+        self._interval_s = interval_s
         self._operation = settings.requirements()
         self._allocation = allocation(settings)
         self._support = support_data(settings)
@@ -68,7 +75,9 @@ class AraimForecast:
         el_rad = np.maximum(views.el_rad, 0.0)
         for system, signals in zip(System, self._signals, strict=True):
             own = views.system == system
-            receiver_m2[:, own] = receiver_variance_m2(self._settings.antenna, signals, el_rad[:, own])
+            receiver_m2[:, own] = receiver_variance_m2(
+                self._settings.antenna, signals, el_rad[:, own], self._interval_s
+            )
             if "+" not in signals and own.any():
                 ionosphere_m[:, own] = self._ionosphere_sigma_m(views, own)
             for accuracy_m in np.unique(views.accuracy_m[:, own]).tolist():

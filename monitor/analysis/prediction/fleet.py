@@ -14,7 +14,7 @@ from drivers.errors import InputError
 from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris
 from drivers.signals import PER_SYSTEM, satellite_named
-from monitor.geometry.ephemerides import Ephemerides
+from monitor.geometry.ephemerides import Ephemerides, validity_s
 from monitor.geometry.frames import Place
 from monitor.geometry.orbits import Orbits
 from monitor.geometry.sight import look
@@ -86,8 +86,18 @@ def batches(used: Bools, system: Ints, size: int = 256) -> Iterator[Batch]:
             yield Batch(rows, columns, system[columns[0]])
 
 
+def _choose(sets: list[list[Ephemeris]], time_s: Floats) -> Ints:
+    """At each time the valid set that was sent last, as a receiver would have it, or else the nearest."""
+    newest = [alike[-1] for alike in sets]
+    from_s, until_s = np.array([validity_s(ephemeris) for ephemeris in newest]).T
+    from_s = np.maximum(from_s, [ephemeris.sent.seconds if ephemeris.sent else 0.0 for ephemeris in newest])
+    valid = (from_s <= time_s[:, None]) & (time_s[:, None] <= until_s)
+    nearest = np.abs(time_s[:, None] - [ephemeris.toe.seconds for ephemeris in newest]).argmin(axis=1)
+    return np.asarray(np.where(valid.any(axis=1), np.where(valid, from_s, 0.0).argmax(axis=1), nearest))
+
+
 class Fleet:
-    """Each satellite follows its orbit nearest in time, however old, with the health that came with it."""
+    """An orbit serves however old it is, with the health and the accuracy that came with it."""
 
     def __init__(
         self,
@@ -120,11 +130,11 @@ class Fleet:
         position_m, accuracy_m, age_s = np.empty((*shape, 3)), np.empty(shape), np.empty(shape)
         reason = np.empty(shape, dtype=np.int64)
         for column, by_toe in enumerate(self._sets.values()):
-            ages_s = np.abs(times[0].seconds + offset_s[:, None] - np.array(list(by_toe)))
-            nearest, sets = ages_s.argmin(axis=1), list(by_toe.values())
-            age_s[:, column] = ages_s.min(axis=1)
-            for index in np.unique(nearest).tolist():
-                when, ephemeris = nearest == index, sets[index][-1]
+            sets = list(by_toe.values())
+            chosen = _choose(sets, times[0].seconds + offset_s)
+            age_s[:, column] = np.abs(times[0].seconds + offset_s - np.array(list(by_toe))[chosen])
+            for index in np.unique(chosen).tolist():
+                when, ephemeris = chosen == index, sets[index][-1]
                 position_m[when, column] = Orbits([ephemeris]).states(times[0], offset_s[when, None])[0][:, 0]
                 stated_m = broadcast_accuracy_m(ephemeris, self._settings)
                 accuracy_m[when, column] = np.nan if stated_m is None else stated_m

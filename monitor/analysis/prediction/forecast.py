@@ -80,7 +80,9 @@ class Forecast:
             return SbasForecaster(self.settings, self.navigation, self.out)
         if service == "gbas":
             return GbasForecaster(self.settings)
-        return AraimForecast(self.settings, self.signals, self.navigation.klobuchar)
+        return AraimForecast(
+            self.settings, self.signals, self.navigation.klobuchar, self.navigation.interval_s
+        )
 
     @cached_property
     def _dated_systems(self) -> set[int]:
@@ -102,6 +104,7 @@ class Forecast:
             parts.append("out: " + " ".join(SATELLITE_NAMES[satellite] for satellite in sorted(self.out)))
         if "araim" in self.services:
             signals = " and ".join(self.signals[system] for system in System if system in systems)
+            signals += f" every {self.navigation.interval_s:g} s" * (self.navigation.interval_s > 1)
             parts += [f"ARAIM on {signals}", f"{settings.isd} support data", f"{settings.antenna} antenna"]
         if "gbas" in self.services:
             parts.append(f"GAST {settings.gbas.gast.upper()}; references: {model_of(settings).references}")

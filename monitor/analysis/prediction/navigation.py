@@ -29,7 +29,9 @@ class Navigation:
     klobuchar: Klobuchar | None = None
     leap_s: int | None = None
     first_epoch: GpsTime | None = None  # of a recording
+    last_epoch: GpsTime | None = None
     epochs: int = 0
+    intervals_s: Counter[int] = field(default_factory=Counter)
     tracked: Counter[tuple[System, str]] = field(default_factory=Counter)  # such as (GPS, "1C+2W")
 
     @property
@@ -37,6 +39,11 @@ class Navigation:
         """When the data is from. The median, because receivers keep some ephemerides for weeks."""
         times = sorted(ephemeris.toe for ephemeris in self.broadcast or self.almanac)
         return self.first_epoch or (times[len(times) // 2] if times else None)
+
+    @property
+    def interval_s(self) -> float:
+        """A recording's usual time between epochs. Slow epochs smooth less; over 1 Hz gains nothing."""
+        return float(self.intervals_s.most_common(1)[0][0]) if self.intervals_s else 1.0
 
     def orbits(self) -> list[Ephemeris]:
         """A nominal constellation stands in only for a system that no file describes."""
@@ -64,7 +71,9 @@ class Navigation:
                     self._note_epoch(record)
 
     def _note_epoch(self, epoch: Observations) -> None:
-        self.first_epoch = self.first_epoch or epoch.time
+        if self.last_epoch is not None and epoch.time > self.last_epoch:
+            self.intervals_s[max(round(epoch.time - self.last_epoch), 1)] += 1
+        self.first_epoch, self.last_epoch = self.first_epoch or epoch.time, epoch.time
         if self.epochs % _SIGNAL_SAMPLE == 0:
             combinations = Combinations.of(epoch.satellite, epoch.signal, epoch.range_m > 0)
             for column, satellite in enumerate(combinations.satellite.tolist()):

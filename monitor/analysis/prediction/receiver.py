@@ -12,7 +12,7 @@ from drivers.signals import SIGNAL_NUMBERS, System
 from monitor.ranging import antenna
 from monitor.ranging.combinations import Combinations
 from monitor.ranging.smoothing import Ranges
-from monitor.ranging.variances import SETTLED
+from monitor.ranging.variances import TIME_CONSTANTS_S, persistences, step
 
 Signals = tuple[str, str]
 """By System, as RINEX codes such as "1C+2W"."""
@@ -42,7 +42,16 @@ def choose_signals(tracked: Counter[tuple[System, str]], gps_l5: bool, single_fr
     return chosen[0], chosen[1]
 
 
-def _settled_ranges(signals: str) -> Ranges:
+def _settled_shares(interval_s: float) -> Floats:
+    """(3, 2, 1): what the two filters let through of each kind of error, after ten time constants."""
+    gain = np.minimum(interval_s / np.array(TIME_CONSTANTS_S), 1.0)[:, None]
+    passed, with_input, beta = np.ones((3, 2, 1)), np.ones((3, 2, 1)), persistences(interval_s)[:, None, None]
+    for _ in range(round(10 / gain.min())):
+        passed, with_input = step(passed, with_input, gain, beta)
+    return passed
+
+
+def _settled_ranges(signals: str, interval_s: float) -> Ranges:
     codes = [SIGNAL_NUMBERS[code] for code in signals.split("+")]
     satellite, signal = np.repeat(np.arange(_LEVELS), len(codes)), np.tile(codes, _LEVELS)
     cn0_dbhz = np.linspace(_HORIZON_DBHZ, _ZENITH_DBHZ, _LEVELS)[satellite]
@@ -50,13 +59,13 @@ def _settled_ranges(signals: str) -> Ranges:
     combinations = Combinations.of(satellite, signal, ~never)
     return Ranges(
         time=time,
-        dt_s=1.0,
-        interval_s=1.0,
+        dt_s=interval_s,
+        interval_s=interval_s,
         observations=Observations(time, satellite, signal, blank, blank, blank, cn0_dbhz, never, never),
         combinations=combinations,
         code_m=blank,
         smoothed_m=np.zeros((2, len(signal))),
-        passed=np.broadcast_to(SETTLED[:, None, None], (len(SETTLED), 2, len(signal))),
+        passed=np.tile(_settled_shares(interval_s), len(signal)),
         samples=blank + np.inf,
         tracked_s=blank + np.inf,
         scatter_m2=(_CODE_SCATTER_M * combinations.noise_gain) ** 2,
@@ -68,13 +77,13 @@ def _settled_ranges(signals: str) -> Ranges:
 
 
 @lru_cache(maxsize=16)
-def _variance_table_m2(kind: str, signals: str) -> Floats:
-    ranges = _settled_ranges(signals)
+def _variance_table_m2(kind: str, signals: str, interval_s: float) -> Floats:
+    ranges = _settled_ranges(signals, interval_s)
     columns = np.flatnonzero(ranges.combinations.dual == ("+" in signals))
     level = (np.sin(_ELEVATIONS_RAD) * (_LEVELS - 1)).astype(np.int64)
     return antenna.variance_m2(kind, ranges, columns[level], _ELEVATIONS_RAD)
 
 
-def receiver_variance_m2(kind: str, signals: str, el_rad: Floats) -> Floats:
+def receiver_variance_m2(kind: str, signals: str, el_rad: Floats, interval_s: float = 1.0) -> Floats:
     """The live monitor's noise and multipath for the "ground" or the "airborne" antenna."""
-    return np.asarray(np.interp(el_rad, _ELEVATIONS_RAD, _variance_table_m2(kind, signals)))
+    return np.asarray(np.interp(el_rad, _ELEVATIONS_RAD, _variance_table_m2(kind, signals, interval_s)))
