@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
+from drivers.signals import SATELLITE_NAMES, satellite_named
 from monitor.outputs.base import Health, Output
 from monitor.results import Alert, Result, Status
 
@@ -52,12 +53,15 @@ class Summary(Output):
             self._silent = True
             return
         self._silent = False
+        self._tracked: set[str] = set()
         self._first, self._last = self._first or result, result
         self.statuses[result.status] += 1
         if not result.status.usable and result.reasons:
             self._causes[result.reasons[0]] += 1
         if result.excluded:
             self._excluded.update(result.excluded)
+        if result.assumptions.injected:
+            self._tracked.update(satellite.id for satellite in result.satellites)
         self._lengths["HPL"].add(result.hpl_m)
         self._lengths["VPL"].add(result.vpl_m)
         if error := result.error:
@@ -82,6 +86,12 @@ class Summary(Output):
             return True
         return status is Status.UNAVAILABLE and bool(self.statuses[status] or self.outages)
 
+    def _injected(self, fault: str) -> str:
+        """A fault on a satellite that is out of view does nothing, which must not pass for a test."""
+        number = satellite_named(fault.partition(":")[0].strip())
+        absent = number is not None and SATELLITE_NAMES[number] not in self._tracked
+        return f"{fault} (never in view)" if absent else fault
+
     def rows(self) -> list[tuple[str, str]]:
         """Labels and values; none if there was no epoch."""
         first, last = self._first, self._last
@@ -101,7 +111,7 @@ class Summary(Output):
             *((name, _spread(lengths)) for name, lengths in self._lengths.items()),
             ("Errors over level", self._exceedances()),
             ("Excluded", _listed(self._excluded) or "none"),
-            ("Injected faults", ", ".join(last.assumptions.injected)),
+            ("Injected faults", ", ".join(map(self._injected, last.assumptions.injected))),
             ("Broken frames", f"{sum(link.bad_frames for link in self._health.links):,}"),
         ]
         return [row for row in rows if row[1]]

@@ -20,6 +20,7 @@ class Seen:
     fixes: int = 0
     positions: int = 0  # of ours
     without_ephemerides: int = 0
+    without_sbas: int = 0
 
 
 def unreadable(source: Source) -> str | None:
@@ -45,6 +46,11 @@ def diagnose(source: Source, seen: Seen, ephemerides: int) -> str | None:
             return None
         if not ephemerides:
             return f"{source.name} has ranges but no ephemerides. {NO_EPHEMERIDES}"
+        if seen.without_sbas == seen.epochs:
+            return (
+                f"No SBAS messages fit the epochs of {source.name}. Add a source that has them, check "
+                "--sbas-prn if you gave it, or leave out --service sbas."
+            )
         if seen.without_ephemerides == seen.epochs:
             return (
                 f"No ephemerides fit the epochs of {source.name}. "

@@ -67,6 +67,8 @@ class Session:
 
     def _expect_references(self, settings: Settings) -> None:
         references, positions = len(self.sources.references), len(settings.gbas.reference_positions)
+        if settings.service == "gbas" and not references:
+            raise InputError("GBAS needs a reference receiver. Name its log or stream with --reference.")
         if positions > references > 0:
             raise InputError(
                 f"There are {positions} reference positions, but {references} --reference. Give one for each."
@@ -199,6 +201,8 @@ class Session:
         self._results += 1
         self._seen.positions += result.position is not None
         self._seen.without_ephemerides += "no_ephemerides" in result.reasons
+        if "no_sbas_messages" in result.reasons:
+            self._seen.without_sbas += 1
         if place := result.position or result.receiver.position:
             self.sources.position = (place.lat_deg, place.lon_deg, place.height_m)
         self._watchdog.feed(time_s, monotonic())

@@ -62,6 +62,18 @@ def test_a_file_that_is_no_log_is_named(command, second, content, cause, tmp_pat
     assert str(tmp_path / "bad") in outcome.stderr
 
 
+@pytest.mark.parametrize(("service", "remedy"), [("sbas", "Add a source"), ("gbas", "--reference")])
+def test_a_service_without_its_input_says_so(service, remedy, tmp_path):
+    outcome = invoke("run", short_log(tmp_path), "--service", service)
+    assert outcome.exit_code == 1
+    assert remedy in outcome.stderr
+
+
+def test_a_fault_on_a_satellite_out_of_view_is_pointed_out(tmp_path):
+    outcome = invoke("run", short_log(tmp_path), "--inject", "g5:step=9", "--inject", "G14:step=1")
+    assert "g5:step=9 (never in view), G14:step=1\n" in outcome.stdout
+
+
 def test_a_date_resolves_the_week(tmp_path):
     outcome = invoke("run", data("logs/rtcm-legacy-1004.rtcm3"), "--date", "2009-12-18")
     assert outcome.exit_code == 0
