@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+from collections.abc import Sequence
 from typing import Any
 
 from drivers.errors import InputError
@@ -26,9 +27,11 @@ class Datagrams:
         self._socket.setblocking(False)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
 
-    def send(self, data: bytes) -> None:
+    def send(self, messages: Sequence[bytes]) -> None:
+        """One in each datagram, because some readers look no further."""
         try:
-            self._socket.sendto(data, self._address)
+            for message in messages:
+                self._socket.sendto(message, self._address)
         except OSError as error:
             self.problem = f"Cannot send to {self._endpoint}: {error.strerror}"
         else:

@@ -16,7 +16,7 @@ class Port(Protocol):
 
     async def open(self) -> None: ...
 
-    def send(self, data: bytes) -> None: ...
+    def send(self, messages: Sequence[bytes]) -> None: ...
 
     async def close(self) -> None: ...
 
@@ -28,11 +28,11 @@ class Feed(Output, ABC):
         self._sent_s = 0.0
 
     @abstractmethod
-    def encode(self, result: Result) -> bytes: ...
+    def encode(self, result: Result) -> list[bytes]: ...
 
-    def between_epochs(self, result: Result) -> bytes:
+    def between_epochs(self, result: Result) -> list[bytes]:
         """What to send while slow epochs keep `result` the latest. An old position must not pass for new."""
-        return b""
+        return []
 
     async def start(self) -> None:
         await self._port.open()
@@ -44,8 +44,8 @@ class Feed(Output, ABC):
     def report(self, health: Health) -> None:
         if (latest := self._latest) is not None and monotonic() - self._sent_s > _REPEAT_S:
             self._sent_s = monotonic() - (_REPEAT_S - 0.95)  # once a second from here on
-            if data := self.between_epochs(latest) if latest.time else self.encode(latest):
-                self._port.send(data)
+            if messages := self.between_epochs(latest) if latest.time else self.encode(latest):
+                self._port.send(messages)
 
     @property
     def trouble(self) -> Notice | None:

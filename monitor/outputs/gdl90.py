@@ -16,7 +16,7 @@ class Gdl90Output(Feed):
         super().__init__(Datagrams(endpoint), f"gdl90 {endpoint}")
         self._beat = b""
 
-    def encode(self, result: Result) -> bytes:
+    def encode(self, result: Result) -> list[bytes]:
         # The heartbeat changes with the second and with the validity, which is when it is due.
         earlier, self._beat = self._beat, messages.heartbeat(result)
         due = self._beat != earlier or result.time is None
@@ -24,7 +24,7 @@ class Gdl90Output(Feed):
         parts.append(messages.ownship(result))
         if result.position is not None and messages.has_fix(result):
             parts.append(messages.geometric_altitude(result.position.height_m, result.accuracy))
-        return b"".join(map(messages.frame, parts))
+        return [messages.frame(part) for part in parts]
 
-    def between_epochs(self, result: Result) -> bytes:
-        return messages.frame(self._beat)
+    def between_epochs(self, result: Result) -> list[bytes]:
+        return [messages.frame(self._beat)]

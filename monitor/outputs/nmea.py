@@ -18,15 +18,14 @@ class NmeaOutput(Feed):
         super().__init__(port_for(url), f"nmea {url}")
         self._fixed = geoid_separation_m is not None
         self._separation_m = geoid_separation_m
-        self._height_missed = False
+        self._had_fix = False
 
-    def encode(self, result: Result) -> bytes:
+    def encode(self, result: Result) -> list[bytes]:
         if not self._fixed and result.receiver.geoid_separation_m is not None:
             self._separation_m = result.receiver.geoid_separation_m  # kept: not every epoch brings one
-        self._height_missed |= result.status.usable
-        self._height_missed &= self._separation_m is None
-        return b"".join(sentences(result, self._separation_m))
+        self._had_fix |= result.status.usable
+        return sentences(result, self._separation_m)
 
     @property
     def trouble(self) -> Notice | None:
-        return super().trouble or (_NO_GEOID if self._height_missed else None)
+        return super().trouble or (_NO_GEOID if self._had_fix and self._separation_m is None else None)

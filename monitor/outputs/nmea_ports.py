@@ -1,6 +1,7 @@
 """The three ways out for NMEA: a TCP server, UDP and a serial port. None of them ever waits for a reader."""
 
 import asyncio
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import cast
 
@@ -63,12 +64,12 @@ class TcpServer:
         except OSError as error:
             raise self._endpoint.cannot_listen(error, "--nmea") from None
 
-    def send(self, data: bytes) -> None:
+    def send(self, messages: Sequence[bytes]) -> None:
         for reader in list(self._readers):
             if reader.get_write_buffer_size() > _BACKLOG_BYTES:
                 reader.abort()
             elif not reader.is_closing():
-                reader.write(data)
+                reader.write(b"".join(messages))
 
     async def close(self) -> None:
         self._server.close()
@@ -99,8 +100,8 @@ class SerialPort:
             raise InputError(f"{self.problem}. Check the device that --nmea names.")
         self._task = asyncio.create_task(self._keep_sending())
 
-    def send(self, data: bytes) -> None:
-        self._newest = data
+    def send(self, messages: Sequence[bytes]) -> None:
+        self._newest = b"".join(messages)
         self._wake.set()
 
     async def close(self) -> None:

@@ -18,6 +18,7 @@ from matplotlib.patches import Patch
 from drivers.arrays import Bools, Floats
 from drivers.gpstime import DAY_S
 from monitor.analysis.report.log import STATUSES, Log
+from monitor.outputs.console_text import printable
 
 _INK, _DIM, _RULE = "#111a23", "#55626f", "#d8dee5"
 _LEVEL, _ERROR = "#1662c4", "#8a3fb8"
@@ -146,7 +147,7 @@ def _exclusions(axes: Axes, log: Log, clock: _Clock) -> None:
             if spell.satellite == name:
                 residual_m[np.searchsorted(time_s, spell.time_s)] = spell.residual_m
         curve = clock.curve(time_s, residual_m)
-        handles += axes.plot(*curve, color=colour, lw=1.6, solid_capstyle="round", label=name[:8])
+        handles += axes.plot(*curve, color=colour, lw=1.6, solid_capstyle="round", label=printable(name[:8]))
     axes.axhline(0, color=_DIM, lw=0.6)
     axes.margins(y=0.15)
     if len(counts) > len(_FAULTS):
@@ -191,7 +192,7 @@ def _risk(axes: Axes, log: Log, clock: _Clock) -> None:
             *clock.curve(log.epochs["time_s"], exponent), style, color=colour, lw=1.2, label=name
         )
     exponents = range(centre - 4, centre + 3, 2)
-    axes.set_yticks(exponents, [f"1e{exponent}" for exponent in exponents])
+    axes.set_yticks(exponents, [f"{'≤' * (n == exponents[0])}1e{n}" for n in exponents])
     axes.set_ylim(centre - 4.2, centre + 2)
     _heading(axes, "Integrity risk", handles)
 
@@ -268,7 +269,7 @@ def sky(log: Log) -> Figure | None:
             azimuth_deg, elevation_deg, _ = (faulty or track)[-1]
             style = {"color": _FAULTS[0], "weight": "bold", "size": 11} if faulty else {"size": 8}
             place = np.radians(azimuth_deg), 90 - elevation_deg
-            axes.annotate(name[:8], place, (4, 3), textcoords="offset points", **style)
+            axes.annotate(printable(name[:8]), place, (4, 3), textcoords="offset points", **style)
     handles = [
         Line2D([], [], ls="", marker=marker, color=colour, label=name) for name, colour, marker, _ in kinds
     ]

@@ -155,7 +155,7 @@ def _cards(summary: Json) -> list[str]:
     bound = ("Unknown", "no true error beside a level", "")
     if integrity:
         over, ratio = integrity["over_level_epochs"], integrity["largest_error_to_level"]
-        bound = (f"{over:,}", f"the worst reached {ratio:.0%} of its level", "bad" * bool(over))
+        bound = (f"{over:,}", f"at worst {100 * ratio:.0f} % of the level", "bad" * bool(over))
     return [
         card(f"Availability for {_name(settings['operation'])}", percent(summary["availability"]), limits),
         card(

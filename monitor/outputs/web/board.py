@@ -5,6 +5,8 @@ import math
 from collections import deque
 from typing import Any, NamedTuple
 
+from msgspec.structs import replace
+
 from drivers.gpstime import WEEK_S
 from monitor.outputs.base import VALID_FOR_S
 from monitor.outputs.payloads import StatusMessage
@@ -66,7 +68,11 @@ class Station:
             return entry
         notices = [notice for notice in status.notices if notice.severity is not Severity.INFO]
         shown = ("status", "time", "replay", "service", "operation", "hpl_m", "vpl_m", "hal_m", "val_m")
-        more = {"notices": notices[:1], "assumptions": status.assumptions}
+        stated = (
+            status.assumptions
+        )  # the names of overrides are enough here, and their values can be anything
+        assumptions = stated and replace(stated, overrides=dict.fromkeys(stated.overrides))
+        more = {"notices": notices[:1], "assumptions": assumptions}
         return entry | {name: getattr(status, name) for name in shown} | more
 
     def view(self, now_s: float, *, full: bool) -> dict[str, Any]:

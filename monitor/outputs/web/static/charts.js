@@ -3,7 +3,7 @@ import { byId, svg } from "./dom.js";
 
 const [TIME, RANK, HPL, VPL, H_ERROR, V_ERROR, RISK] = [0, 1, 2, 3, 4, 5, 6];
 const RANKS = ["available", "caution", "unavailable", "alarm"];
-const LEFT = 42;
+const LEFT = 52;
 const RIGHT = 6;
 const TOP = 22;
 const STEPS_S = [10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600, 43200, 86400];
@@ -61,7 +61,7 @@ const gridLine = (y, width, label) =>
 const limitLine = (y, width, label) =>
   [rule(y, width, "limit"), svg("text", { class: "title", x: width - RIGHT, y: y - 6, "text-anchor": "end" }, label)];
 const timeLabels = (axis, { x, width }, y) =>
-  ticks(axis, width).filter(([time]) => x(time) < width - 24)
+  ticks(axis, width).filter(([time]) => x(time) > LEFT + 16 && x(time) < width - 24)
     .map(([time, label]) => svg("text", { x: x(time), y, "text-anchor": "middle" }, label));
 
 function drawLevel(element, axis, title, levelColumn, errorColumn, limitName, limit) {
@@ -109,7 +109,7 @@ function drawRisk(element, axis, budget) {
     return box.height - 22 - share * (box.height - 32);
   };
   element.replaceChildren(
-    ...[0, 2, 4, 6].flatMap((i) => gridLine(y(10 ** (low + i)), box.width, `1e${low + i}`)),
+    ...[0, 2, 4, 6].flatMap((i) => gridLine(y(10 ** (low + i)), box.width, `${i ? "" : "≤"}1e${low + i}`)),
     line(runs(axis, RISK, box.x, y), "level"),
     ...(budget > 0 ? limitLine(y(budget), box.width, `budget ${budget.toExponential()}`) : []),
     ...timeLabels(axis, box, box.height - 4));

@@ -35,7 +35,7 @@ function services(epoch) {
 function facts(epoch) {
   if (!epoch) return [];
   const { position, receiver, assumptions, details, notices } = epoch;
-  const listed = (entries) => entries.map(([key, value]) => `${words(key)} ${value}`).join(", ");
+  const listed = (entries) => entries.map(([key, value]) => `${key}\u00a0${value}`).join(" · ");
   const plain = Object.entries(details).filter(([, value]) => value !== null && typeof value !== "object");
   return [
     ["Position", position && `${fixed(position.lat_deg, 7)}°, ${fixed(position.lon_deg, 7)}°, ${fixed(position.height_m)} m above the ellipsoid`],

@@ -40,8 +40,8 @@ export function operation(status) {
 
 // The one place that decides what is shown. `live` is the status if its figures may be shown, or else null.
 export function judge(status, fresh, problem) {
-  const noData = (reason) => ({ state: "nodata", reason, more: [], live: null });
-  if (status?.status === "offline") return noData("The monitor is offline");
+  const noData = (reason, ...more) => ({ state: "nodata", reason, more, live: null });
+  if (status?.status === "offline") return noData("The monitor is offline", problem ?? "");
   if (!status || !fresh || !Object.hasOwn(STATES, status.status)) {
     return noData(problem ?? (status?.time ? `Nothing since ${clock(status.time)} UTC` : "Waiting for the monitor"));
   }
