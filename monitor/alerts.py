@@ -23,6 +23,11 @@ _NO_LEVEL = Notice("no_protection_level", Severity.WARNING, "The position has no
 _RECOVERING = Notice("recovering", Severity.WARNING, "The requirements are met again; waiting to be sure")
 
 
+def _rounded_up(metres: float) -> str:
+    """So that a level just over 40 m is not said to be 40.0 m."""
+    return f"{metres + 0.0499:.1f}"
+
+
 def shortfalls(assessment: Assessment, operation: Operation) -> list[Notice]:
     """The operation's requirements that the assessment does not meet."""
     risk = assessment.risk
@@ -39,7 +44,9 @@ def shortfalls(assessment: Assessment, operation: Operation) -> list[Notice]:
     )
     # "not <=" so that a NaN fails.
     notices = [
-        Notice(code, Severity.WARNING, f"{name}, {value_m:.1f} m, is over its limit of {limit_m:g} m")
+        Notice(
+            code, Severity.WARNING, f"{name}, {_rounded_up(value_m)} m, is over its limit of {limit_m:g} m"
+        )
         for code, name, value_m, limit_m in criteria
         if value_m is not None and limit_m is not None and not value_m <= limit_m
     ]

@@ -13,6 +13,10 @@ EARTH_RATE_RAD_S = 7.2921151467e-5
 _GM_GPS = 3.986005e14
 _GM_GALILEO = 3.986004418e14
 
+_FIT_S = 60.0
+_NODES = np.linspace(-0.75, 0.5, 5)  # in minutes from the middle; signals are from before their epoch
+_FROM_NODES = np.linalg.inv(np.vander(_NODES, increasing=True))
+
 
 def _constants(e: Ephemeris) -> tuple[float, ...]:
     """What does not depend on time, in the order that `Orbits.states` unpacks it."""
@@ -42,6 +46,7 @@ class Orbits:
         self._week, self._tow_s, self._toc_lag_s, self._af0, self._af1, self._af2, *self._kepler = columns
         # Newton's method doubles the digits: two passes reach a micrometre at an eccentricity of 0.03.
         self._passes = 2 if all(e.eccentricity < 0.03 for e in ephemerides) else 5
+        self._fit: tuple[GpsTime, list[Floats]] | None = None
 
     def _since_toe_s(self, time: GpsTime, offset_s: Floats | float) -> Floats:
         since_s: Floats = (time.week - self._week) * WEEK_S + (time.tow_s - self._tow_s) + offset_s
@@ -60,9 +65,24 @@ class Orbits:
         return self._states(self._since_toe_s(time, offset_s))
 
     def at_transmission(self, time: GpsTime, range_m: Floats) -> tuple[Floats, Floats]:
-        """The same, for the moment when a signal left that arrived at `time` with this pseudorange."""
-        since_toe_s = self._since_toe_s(time, range_m / -SPEED_OF_LIGHT_M_S)
-        return self._states(since_toe_s - self._polynomial_s(since_toe_s))
+        """The same, for the moment when a signal left that arrived at `time` with this pseudorange.
+
+        This runs every epoch, so it evaluates a quartic that is fitted once a minute, good to a micrometre.
+        """
+        middle = GpsTime(time.week, (time.tow_s // _FIT_S + 0.5) * _FIT_S)
+        if self._fit is None or self._fit[0] != middle:
+            self._fit = middle, self._quartic(middle)
+        x = ((time - middle - range_m / SPEED_OF_LIGHT_M_S) / _FIT_S)[..., None]
+        c0, c1, c2, c3, c4 = self._fit[1]
+        state_m = c0 + x * (c1 + x * (c2 + x * (c3 + x * c4)))
+        return state_m[..., :3], state_m[..., 3]
+
+    def _quartic(self, middle: GpsTime) -> list[Floats]:
+        """Five coefficients, (n, 4), for position and clock against what the satellite's own clock reads."""
+        reading_s = self._since_toe_s(middle, _FIT_S * _NODES[:, None])
+        position_m, clock_m = self._states(reading_s - self._polynomial_s(reading_s))
+        states_m = np.concatenate([position_m, clock_m[..., None]], axis=-1)
+        return list(np.tensordot(_FROM_NODES, states_m, 1))
 
     def _states(self, t: Floats) -> tuple[Floats, Floats]:
         relativity_s, a, motion, m0, e, root, perigee, *rest = self._kepler

@@ -28,6 +28,12 @@ def earth_rotation_m(receiver_m: Floats, satellite_m: Floats) -> Floats:
     return np.asarray(satellite_m @ np.array([receiver_m[1] * scale, -receiver_m[0] * scale, 0.0]))
 
 
+def ranges_m(place: Place, satellite_m: Floats) -> Floats:
+    """The ranges of `look`, for when the directions are not wanted."""
+    offset_m = satellite_m - place.ecef_m
+    return np.asarray(np.sqrt(np.vecdot(offset_m, offset_m)) + earth_rotation_m(place.ecef_m, satellite_m))
+
+
 def look(place: Place, satellite_m: Floats) -> Sight:
     """`satellite_m`, (..., n, 3), are Earth-fixed positions at the time of transmission."""
     offset_m = place.offset_enu_m(satellite_m)

@@ -42,6 +42,7 @@ class Summary(Output):
         self._first: Result | None = None
         self._last: Result | None = None
         self._causes: Counter[str] = Counter()
+        self._tracked: set[str] = set()
         self._excluded: Counter[str] = Counter()
         self._lengths = {name: Histogram() for name in ("HPL", "VPL", "Horizontal error", "Vertical error")}
         self._compared = self._exceeded = self._misleading = 0
@@ -53,7 +54,6 @@ class Summary(Output):
             self._silent = True
             return
         self._silent = False
-        self._tracked: set[str] = set()
         self._first, self._last = self._first or result, result
         self.statuses[result.status] += 1
         if not result.status.usable and result.reasons:

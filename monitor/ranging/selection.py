@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,9 @@ _GALILEO_MESSAGES = {
     "5": (NavMessage.FNAV, NavMessage.INAV),
     "7": (NavMessage.INAV,),
 }
+
+
+_orbits = lru_cache(maxsize=8)(Orbits)  # most changes of selection keep the same ephemerides
 
 
 class Unused(StrEnum):
@@ -98,7 +102,7 @@ class Selection:
             names=[SATELLITE_NAMES[e.satellite] for e in ephemerides],
             signals=signals,
             ephemerides=ephemerides,
-            orbits=Orbits(ephemerides),
+            orbits=_orbits(tuple(ephemerides)),
             group_delay_m=SPEED_OF_LIGHT_M_S * np.array(delays_s, dtype=float),
             clock=np.array([groups.index(group) for group in groups], dtype=np.int64),
             reasons=[choice.reason for choice in choices],

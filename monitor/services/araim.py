@@ -112,8 +112,9 @@ class Araim:
         ranges, columns = epoch.ranges, selection.columns
         sight = look(place, sent.position_m)
         el_rad = np.maximum(sight.el_rad, 0.0)
+        active = screening.screen(selection, sight, self._settings.ranging.mask_deg)
         ura_m, ure_m, bias_m = self._signal_errors_m(selection)
-        ionosphere_m, ionosphere_sigma_m = self._ionosphere_m(epoch, selection, place, sight)
+        ionosphere_m, ionosphere_sigma_m = self._ionosphere_m(epoch, selection, place, sight, active)
         zenith_m, zenith_sigma_m = self._zenith.at(place, ranges.time)
         mapping = troposphere.mapping(el_rad)
         receiver_m2 = antenna.variance_m2(self._settings.antenna, ranges, columns, el_rad)
@@ -127,7 +128,6 @@ class Araim:
 
         predicted_m = sight.range_m - sent.clock_m + ionosphere_m + zenith_m * mapping
         residual_m = range_m - predicted_m
-        active = screening.screen(selection, sight, self._settings.ranging.mask_deg)
         sky = Sky(
             sight.los_enu,
             selection.clock,
@@ -154,12 +154,13 @@ class Araim:
         return errors_m
 
     def _ionosphere_m(
-        self, epoch: Epoch, selection: Selection, place: Place, sight: Sight
+        self, epoch: Epoch, selection: Selection, place: Place, sight: Sight, active: Bools
     ) -> tuple[Floats, Floats]:
-        """The delay and its sigma, which are zero for two frequencies."""
+        """The delay and its sigma, which are zero for two frequencies, and NaN if nothing needs them."""
         single = ~epoch.ranges.combinations.dual[selection.columns]
-        if not single.any():
-            return np.zeros(len(single)), np.zeros(len(single))
+        if not (single & active).any():
+            unknown = np.where(single, np.nan, 0.0)
+            return unknown, unknown
         model, tow_s = epoch.klobuchar or ionosphere.NIGHT, epoch.ranges.time.tow_s
         delay_m, sigma_m = ionosphere.klobuchar(
             model, place.lat_deg, place.lon_deg, sight.az_rad, sight.el_rad, tow_s

@@ -10,7 +10,7 @@ import numpy as np
 from drivers.arrays import Bools, Floats
 from drivers.signals import SATELLITE_SLOTS, SPEED_OF_LIGHT_M_S
 from monitor.geometry.frames import Place
-from monitor.geometry.sight import Sight, look, rough_place
+from monitor.geometry.sight import Sight, ranges_m, rough_place
 from monitor.ranging.selection import Selection
 from monitor.ranging.smoothing import Ranges
 from monitor.ranging.velocity import range_changes, velocity_enu_m_s
@@ -112,7 +112,7 @@ class Locator:
             return None
         if not trial.consistent:
             return Fix(found, None)
-        still_m = trial.sight.range_m - look(place, sent.earlier_position_m).range_m
+        still_m = trial.sight.range_m - ranges_m(place, sent.earlier_position_m)
         velocity = velocity_enu_m_s((sent.surplus_m - still_m) / sent.span_s, trial.sight, trial.used)
         self._last = Fix(found, velocity)
         return self._last

@@ -81,6 +81,17 @@ def test_orbits_and_clocks_equal_rtklibs(tmp_path):
     assert compared <= set(store.satellites())
 
 
+@pytest.mark.parametrize("after_s", [0.0, 29.9, 59.999, 60.0])
+def test_the_fitted_transmissions_are_those_of_the_exact_orbits(after_s):
+    store, epoch = first_epoch("vehicle")
+    orbits = Orbits([e for s in store.satellites() for m in NavMessage if (e := store.in_force(s, m))])
+    time, range_m = epoch.time + after_s, np.array([[2e7], [2.6e7], [30 * SPEED_OF_LIGHT_M_S]])
+    position_m, clock_m = orbits.at_transmission(time, range_m)
+    exact_m, exact_clock_m = orbits.states(time, -(range_m + clock_m) / SPEED_OF_LIGHT_M_S)
+    # The relativistic term, up to 0.4 µs, is left out of the time of transmission.
+    assert np.abs(position_m - exact_m).max() < 2e-3 and np.abs(clock_m - exact_clock_m).max() < 1e-6
+
+
 def test_a_cold_start_sheds_gross_faults():
     store, epoch = first_epoch("roma")
     rows = np.flatnonzero((epoch.signal == SIGNAL_NUMBERS["1C"]) & (epoch.satellite > 64))
