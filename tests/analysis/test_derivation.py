@@ -9,11 +9,16 @@ from scipy.stats import genextreme, norm
 
 from drivers.errors import InputError
 from drivers.formats.text import decode_text
+from drivers.gpstime import GpsTime
 from monitor.analysis.studies.derivation import Residuals, derive, read_profiles, read_residuals
 from monitor.analysis.studies.raytrace import Profile, closed_form_m, standard_profile, trace
 from monitor.analysis.studies.seasonal_fit import Gev
 from monitor.cli import main
+from monitor.geometry.frames import Place
+from monitor.ranging.atmosphere import Zenith
 from monitor.ranging.troposphere import K_1E7, SEASONAL, SeasonalTable, mapping, zenith_delays_m
+from monitor.settings import Settings
+from monitor.settings.models import RangingSettings
 
 CURVE_MM = (20.9, 7.0, 2.5, 2.0, 0.7)
 # The 37 pressure levels of the ERA reanalyses.
@@ -152,6 +157,9 @@ def test_the_command_fits_a_table_that_loads(tmp_path):
     assert ran.exit_code == 0, ran.output
     table = SeasonalTable.parse((tmp_path / "table.csv").read_text())
     assert table.wet[0] == pytest.approx(derive(residuals).table.wet[0], abs=0.01)
+    zenith = Zenith(Settings(ranging=RangingSettings(troposphere_table=str(tmp_path / "table.csv"))))
+    _, sigma_m = zenith.at(Place.at(47.0, 19.0, 0.0), GpsTime.noon_of(date(2024, 1, 31)))
+    assert sigma_m == table.zenith_sigma_m(47.0, 31) != SEASONAL.zenith_sigma_m(47.0, 31)
 
 
 def test_profiles_become_residuals_and_no_input_is_overwritten(tmp_path):

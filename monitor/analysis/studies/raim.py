@@ -97,6 +97,8 @@ def run(
     priors: Sequence[float] = (1e-4,),
 ) -> Findings:
     """Every combination of URA, mask and prior, for both constellations together and for each alone."""
+    if not np.isfinite([*uras_m, *masks_deg, *priors]).all():
+        raise InputError("--ura, --mask and --prior take numbers, and NaN is none. Give another value.")
     if max(priors) > raim.prior_limit(_MOST_FAULTS):
         raise InputError("A prior over 9.9e-4 needs every set of four faults, too many. Give a smaller one.")
     models = list(product(uras_m, masks_deg, priors))
