@@ -49,6 +49,7 @@ def from_values(satellite: int, message: NavMessage, values: Mapping[str, float]
         accuracy_m=accuracy_m(message, values["accuracy_index"]),
         health=int(values["health"]),
         alert=bool(values.get("alert")),
+        index_is_metres=False,
         sent=None,
         **{name: values[name] for name in limits},
     )

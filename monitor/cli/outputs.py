@@ -19,7 +19,7 @@ def build_outputs(
     outputs: list[Output] = []
     if jsonl := options.get("jsonl"):
         jsonl = str(Path(jsonl).expanduser())
-        _refuse_overwriting(jsonl, inputs)
+        refuse_overwriting(jsonl, inputs)
         outputs.append(JsonLines(jsonl, live=live))
     if url := options.get("mqtt"):
         outputs += _mqtt(url, options.get("mqtt_ca"), settings.station, live)
@@ -43,7 +43,7 @@ def _page(address: str, station: str, *, paced: bool) -> Output:
     return WebOutput(address, station, lambda url: click.echo(f"The page is at {url}{hint}", err=True))
 
 
-def _refuse_overwriting(jsonl: str, inputs: Sequence[Path]) -> None:
+def refuse_overwriting(jsonl: str, inputs: Sequence[Path]) -> None:
     path = Path(jsonl)
     if jsonl == "-" or not path.is_file():
         return

@@ -86,13 +86,13 @@ def command(files: tuple[str, ...], site: str, figure: Path | None, **options: A
 
 @contextmanager
 def _results_file(jsonl: str | None, files: tuple[str, ...]) -> Iterator[BinaryIO | None]:
-    from monitor.cli.outputs import _refuse_overwriting
+    from monitor.cli.outputs import refuse_overwriting
 
     if jsonl is None or jsonl == "-":
         yield sys.stdout.buffer if jsonl else None
         return
     path = Path(jsonl).expanduser()
-    _refuse_overwriting(str(path), [Path(name) for name in files])
+    refuse_overwriting(str(path), [Path(name) for name in files])
     try:
         file = path.open("wb")
     except OSError as error:

@@ -29,6 +29,7 @@ _PROVEN_S = 10.0  # a better signal must have stayed this long before we change 
 
 # Galileo's validity and status bits for each band, as RINEX packs them.
 _GALILEO_HEALTH = {"1": 0o007, "5": 0o070, "7": 0o700}
+_GALILEO_BANDS = {NavMessage.INAV: "17", NavMessage.FNAV: "5"}  # whose flags each message carries
 # The messages whose clock can serve L1 with each band, best first. F/NAV says nothing of E5b.
 _GALILEO_MESSAGES = {
     "1": (NavMessage.INAV, NavMessage.FNAV),
@@ -132,9 +133,12 @@ def objection(store: Ephemerides, ephemeris: Ephemeris, band: str) -> Unused | N
     satellite = ephemeris.satellite
     if ephemeris.message is NavMessage.LNAV:
         flags = ephemeris.health
-    else:  # a bad flag counts whichever message carries it
-        known = (store.in_force(satellite, message) for message in _GALILEO_MESSAGES["1"])
-        flags = any(e.health & (_GALILEO_HEALTH["1"] | _GALILEO_HEALTH[band]) for e in known if e)
+    else:
+        known = [e for message in _GALILEO_BANDS if (e := store.in_force(satellite, message))]
+        # A signal that no message speaks for is not known to be healthy, so then any bad flag counts.
+        spoken_for = {"1", band} <= {covered for e in known for covered in _GALILEO_BANDS[e.message]}
+        watched = _GALILEO_HEALTH["1"] | _GALILEO_HEALTH[band] if spoken_for else -1
+        flags = any(e.health & watched for e in known)
     if flags or ephemeris.alert or any(store.warned(satellite, message) for message in NavMessage):
         return Unused.UNHEALTHY
     return Unused.NO_ACCURACY if ephemeris.accuracy_m is None else None

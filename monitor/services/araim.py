@@ -25,10 +25,6 @@ from monitor.services.locator import Locator, Transmissions
 from monitor.services.support import allocation, broadcast_accuracy_m, support_data
 from monitor.settings import Settings
 
-_UNPROTECTED = Notice(
-    "insufficient_redundancy", Severity.WARNING, "Too few satellites to check for every likely fault"
-)
-
 _URA_REREAD = Notice(
     "ura_reread",
     Severity.INFO,
@@ -190,7 +186,7 @@ class Araim:
         if self._settings.araim.reread_ura and any(e.index_is_metres for e in selection.ephemerides):
             assessment.notices.append(_URA_REREAD)
         if verdict.outcome is Outcome.UNPROTECTED:
-            assessment.notices.append(_UNPROTECTED)
+            assessment.notices.append(describe.UNPROTECTED)
         elif verdict.hpl_m is not None:
             steps = risk_steps(self._settings, operation, epoch.ranges.interval_s, TIME_CONSTANTS_S[LONG])
             risk = approach_risk(verdict, operation.hal_m, operation.val_m, *steps)

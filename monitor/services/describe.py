@@ -17,6 +17,9 @@ from monitor.services.locator import Fix
 CONTRADICTION = Notice(
     "measurements_inconsistent", Severity.ALARM, "The ranges contradict each other, and no exclusion mends it"
 )
+UNPROTECTED = Notice(
+    "insufficient_redundancy", Severity.WARNING, "Too few satellites to check for every likely fault"
+)
 
 
 def level(metres: float | None) -> float | None:

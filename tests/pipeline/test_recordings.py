@@ -97,6 +97,11 @@ def test_unhealthy_and_uncommitted_satellites_are_named_and_unused():
     assert all((s.reason is None) == s.used for r in results("oxford") for s in r.satellites)
 
 
+def test_e1_is_not_trusted_when_its_only_message_flags_another_signal():
+    assert {s.reason for r in results("str17")[200:] for s in r.satellites if s.id == "E27"} >= {"unhealthy"}
+    assert not [s for r in results("str17") for s in r.satellites if s.id == "E27" and s.used]
+
+
 def test_accuracy_in_metres_is_reread_only_for_the_receiver_that_has_the_fault():
     def gps_sigmas_m(result):
         return {s.terms.signal_m for s in result.satellites if s.used and s.id[0] == "G"}

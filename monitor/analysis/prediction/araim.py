@@ -23,10 +23,6 @@ from monitor.services.base import risk_steps
 from monitor.services.support import allocation, support_data
 from monitor.settings import Settings
 
-_UNPROTECTED = Notice(
-    "insufficient_redundancy", Severity.WARNING, "Too few satellites to check for every likely fault"
-)
-
 
 class Errors(NamedTuple):
     """Each is (rows, N)."""
@@ -175,7 +171,7 @@ class AraimForecast:
         sight = Sight(np.empty(0), views.los_enu[row], views.el_rad[row], views.az_rad[row])
         assessment.accuracy = describe.accuracy(levels.accuracy_m2[row], sight, used)
         if math.isnan(hpl_m):
-            assessment.notices.append(_UNPROTECTED)
+            assessment.notices.append(describe.UNPROTECTED)
         else:
             budget = self._operation.risk_budget, self._operation.period_s
             assessment.risk = Risk(total, None if math.isnan(vertical) else vertical, horizontal, *budget)

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from msgspec.structs import replace
@@ -13,6 +14,7 @@ from drivers.signals import SATELLITE_NAMES, satellite_named
 from monitor.alerts import settle, shortfalls
 from monitor.analysis.prediction.fleet import OUT_OF_SERVICE, Views
 from monitor.analysis.prediction.navigation import Navigation
+from monitor.analysis.prediction.receiver import receiver_variance_m2
 from monitor.geometry.ephemerides import Ephemerides
 from monitor.geometry.frames import Place
 from monitor.results import Assessment
@@ -49,7 +51,8 @@ _Listener = Callable[[Place, GpsTime, frozenset[int]], Assessment]
 
 def _listener(settings: Settings, navigation: Navigation) -> _Listener:
     """A receiver that has heard the messages up to the time that it is asked about."""
-    forecast, store, heard = SbasForecast(settings), Ephemerides(), 0
+    forecast = SbasForecast(settings, partial(receiver_variance_m2, "ground", "1C"))
+    store, heard = Ephemerides(), 0
     for ephemeris in navigation.broadcast:
         store.add(ephemeris)
 

@@ -18,7 +18,7 @@ Signals = tuple[str, str]
 """By System, as RINEX codes such as "1C+2W"."""
 
 # What a ground antenna's model would learn from its signals, taken as under an open sky.
-_HORIZON_DBHZ, _ZENITH_DBHZ = 37.0, 50.0
+_HORIZON_DBHZ, _ZENITH_DBHZ = 33.0, 50.0
 _CODE_SCATTER_M = 0.3
 _LEVELS = 60  # of signal strength: one made-up satellite for each
 _ELEVATIONS_RAD = np.linspace(0.0, np.pi / 2, 901)
