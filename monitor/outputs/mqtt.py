@@ -39,6 +39,7 @@ class MqttOutput(Output):
         self._urgent: deque[Result | Alert] = deque(maxlen=_ALERTS)  # a result here is a status to send
         self._epochs: deque[bytes] = deque(maxlen=_LIVE_EPOCHS if live else _REPLAY_EPOCHS)
         self._latest: Result | None = None
+        self._routine: Result | None = None  # a status with no news, which its epoch need not wait for
         self._links: tuple[LinkHealth, ...] = ()
         self._queued_s = self._repeat_s = 0.0
         self._sent = self._dropped = 0
@@ -60,7 +61,9 @@ class MqttOutput(Output):
     def publish(self, result: Result, alerts: Sequence[Alert]) -> None:
         last, self._latest = self._latest, result
         now_s = monotonic()
-        if last is None or _gist(last) != _gist(result) or now_s - self._queued_s > 0.9:
+        changed = last is None or _gist(last) != _gist(result)
+        if changed or now_s - self._queued_s > 0.9:
+            self._routine = None if changed or alerts or self._urgent else result
             self._queue_status(result)
             # A little over a second, so that at 1 Hz the next epoch comes before the repeat.
             self._queued_s, self._repeat_s = now_s, now_s + 1.2
@@ -160,7 +163,8 @@ class MqttOutput(Output):
 
     async def _send(self, client: aiomqtt.Client) -> None:
         while self._urgent or self._epochs or not self._closing.is_set():
-            if self._urgent:
+            routine = len(self._urgent) == len(self._epochs) == 1 and self._urgent[0] is self._routine
+            if self._urgent and not routine:
                 item = self._urgent[0]  # it stays until the broker has acknowledged it
                 if isinstance(item, Alert):
                     await client.publish(self._topics["alert"], self._encode(item), qos=1)
