@@ -91,7 +91,8 @@ class TimeSteps:
         oldest_m, previous_m, latest_m = self._common_codes_m()
         if len(latest_m) < 4:
             return None
-        rate_m_s = (previous_m - oldest_m) / before_s
+        jump_m = self._MILLISECOND_M * round((previous_m[0] - oldest_m[0]) / self._MILLISECOND_M)
+        rate_m_s = (previous_m - oldest_m - jump_m) / before_s
         surplus_m = latest_m - previous_m - rate_m_s * elapsed_s
         if not ranges.dt_s:
             # Over a true gap the satellites move on; if only the time tag jumped, they have not.

@@ -16,6 +16,7 @@ from monitor.results import Satellite
 _KEYS = {"step": "step_m", "ramp": "ramp_m_s", "start": "start_s", "duration": "duration_s"}
 _EXAMPLE = "as in G12:step=20,start=300,duration=120"
 _SCATTER = 2 * (np.arange(SATELLITE_SLOTS) * (5**0.5 - 1) / 2 % 1) - 1  # evenly over ±1, in no order
+_OPENING_EPOCHS, _OPENING_S = 30, 3 * 3600.0
 _TAG_SLACK_S = 0.02  # epochs are not exactly a whole number of seconds apart
 
 
@@ -79,6 +80,7 @@ class Injector:
     def __init__(self, faults: Iterable[Fault], first: GpsTime | None = None) -> None:
         """Faults are timed from `first`, or else from the first epoch given."""
         self._faults, self._first = tuple(faults), first
+        self._opening = 0 if first else _OPENING_EPOCHS
         self._sin_el = np.zeros(SATELLITE_SLOTS)
 
     def see(self, satellites: Iterable[Satellite]) -> None:
@@ -89,7 +91,12 @@ class Injector:
                     self._sin_el[satellite_named(satellite.id)] = math.sin(math.radians(satellite.el_deg))
 
     def apply(self, observations: Observations) -> Observations:
-        self._first = self._first or observations.time
+        # A stream may open with a false time, from which no fault would ever come due.
+        if self._first is None or (
+            self._opening > 0 and not 0 <= observations.time - self._first < _OPENING_S
+        ):
+            self._first = observations.time
+        self._opening -= 1
         for fault in self._faults:
             if size_m := fault.size_m(observations.time - self._first):
                 shape = fault.shape(observations.satellite, self._sin_el[observations.satellite])

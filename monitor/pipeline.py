@@ -88,12 +88,12 @@ class Pipeline:
             case SkyView():
                 self._sky = record
             case _:
-                self._learn(record, None)
+                self._learn(record, "receiver")
         return None
 
     def aid(self, record: Record) -> None:
         """Takes a record of a source that adds ephemerides or SBAS messages."""
-        self._learn(record, None)
+        self._learn(record, "aid")
 
     def reference(self, index: int, record: Record) -> None:
         """Takes a record of a GBAS reference receiver."""
@@ -105,19 +105,19 @@ class Pipeline:
         settle(assessment)
         return self._result(None, assessment, ReceiverReport())
 
-    def _learn(self, record: Record, reference: int | None) -> None:
+    def _learn(self, record: Record, source: str | int) -> None:
         match record:
             case Ephemeris():
-                self._ephemerides.add(record)
+                self._ephemerides.add(record, source)
             case HealthWarning():
-                self._ephemerides.warn(record)
+                self._ephemerides.warn(record, source)
             case Klobuchar():
                 self._klobuchar = record
             case LeapSeconds():
                 self._leap_s = record.gps_minus_utc_s
             case _:
                 for service in self._services:
-                    service.listen(record, reference)
+                    service.listen(record, source if isinstance(source, int) else None)
 
     def _on_epoch(self, observations: Observations) -> Result | None:
         if self._bare_fixes is not None:

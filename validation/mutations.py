@@ -96,7 +96,9 @@ MUTATIONS = [
         "math.inf",
         "geometry",
     ),
-    Mutation("ignore health", _RANGING + "selection.py", "flags = ephemeris.health", "flags = 0", "pipeline"),
+    Mutation(
+        "ignore health", _RANGING + "selection.py", "e.health & watched or e.alert", "e.alert", "pipeline"
+    ),
     Mutation(
         "skip the SBAS time-outs",
         _SERVICES + "sbas/tables.py",

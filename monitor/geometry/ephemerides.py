@@ -12,6 +12,7 @@ _TAG_SLACK_S = 0.1  # receivers tag the second of a toe up to some milliseconds 
 _KEPT_PER_MESSAGE = 64  # while running; a file read beforehand is kept whole
 
 _Key = tuple[int, NavMessage]
+Complaint = Ephemeris | HealthWarning
 
 
 def validity_s(ephemeris: Ephemeris) -> tuple[float, float]:
@@ -54,22 +55,21 @@ class Ephemerides:
         self._in_force: dict[_Key, Ephemeris | None] = {}
         self._review_s: dict[_Key, float] = {}
         self._next_review_s = -math.inf
-        self._warned: set[_Key] = set()
+        self._complaints: dict[_Key, dict[object, Complaint]] = {}
         self._now_s = -math.inf
 
-    def add(self, ephemeris: Ephemeris) -> None:
+    def add(self, ephemeris: Ephemeris, source: object = None) -> None:
+        """`source` tells apart streams that may lag each other."""
         key = (ephemeris.satellite, ephemeris.message)
         if not plausible(ephemeris):
             if ephemeris.health:
-                self._set_warning(key, True)
+                self.warn(HealthWarning(*key), source)
             return
         self.count += 1
         entries = self._entries.setdefault(key, {})
         from_s, until_s = validity_s(ephemeris)
         if ephemeris.sent is None and self._now_s <= until_s:
-            # The newest word on health wins, even if its orbit is not in force yet.
-            troubled = ephemeris.health != 0 or ephemeris.alert or ephemeris.accuracy_m is None
-            self._set_warning(key, troubled and -math.inf < self._now_s < from_s)
+            self._note_health(ephemeris, source, new=ephemeris not in entries)
         if self._in_force.get(key) == ephemeris:
             return
         heard_s = self._now_s if ephemeris.sent is None else ephemeris.sent.seconds
@@ -79,12 +79,28 @@ class Ephemerides:
             del entries[max(entries, key=lambda old: abs(old.toe.seconds - self._now_s))]
         self._review_s[key] = self._next_review_s = -math.inf
 
-    def warn(self, warning: HealthWarning) -> None:
-        self._set_warning((warning.satellite, warning.message), True)
+    def warn(self, warning: HealthWarning, source: object = None) -> None:
+        key = (warning.satellite, warning.message)
+        self._set_complaints(key, self._complaints.get(key, {}) | {source: warning})
 
-    def _set_warning(self, key: _Key, standing: bool) -> None:
-        if standing != (key in self._warned):
-            self._warned ^= {key}
+    def _note_health(self, ephemeris: Ephemeris, source: object, new: bool) -> None:
+        """Bad news holds, whatever is in force, until its source takes it back or a newer set is sound."""
+        key = (ephemeris.satellite, ephemeris.message)
+        present, complaints = self._in_force.get(key), dict(self._complaints.get(key, {}))
+        older = present is not None and ephemeris.toe < present.toe
+        troubled = ephemeris.health != 0 or ephemeris.alert or ephemeris.accuracy_m is None
+        if troubled and self._now_s > -math.inf:  # a file read beforehand speaks of other times
+            if new or not older:
+                complaints[source] = ephemeris
+        elif new and (present is None or ephemeris.toe > present.toe):
+            complaints.clear()
+        elif new or not older:
+            complaints.pop(source, None)
+        self._set_complaints(key, complaints)
+
+    def _set_complaints(self, key: _Key, complaints: dict[object, Complaint]) -> None:
+        if complaints != self._complaints.get(key, {}):
+            self._complaints[key] = complaints
             self.version += 1
 
     def advance(self, time: GpsTime) -> None:
@@ -123,5 +139,7 @@ class Ephemerides:
     def heard(self, satellite: int, message: NavMessage) -> bool:
         return (satellite, message) in self._entries
 
-    def warned(self, satellite: int, message: NavMessage) -> bool:
-        return (satellite, message) in self._warned
+    def complaints(self, satellite: int) -> list[Complaint]:
+        """What any source last said against a satellite, beside the ephemerides in force."""
+        keys = ((satellite, message) for message in NavMessage)
+        return [said for key in keys if key in self._complaints for said in self._complaints[key].values()]

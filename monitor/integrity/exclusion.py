@@ -154,8 +154,8 @@ def _candidates(sky: Sky, y_m: Floats, fit: _Fit) -> Iterator[Bools]:
     first, second = np.triu_indices(singles.shape[1], 1)
     wholes = sky.constellation[:, None] == np.unique(sky.constellation[fit.used])
 
-    def fits(removed: Bools) -> tuple[Bools, Floats, list[int]]:
-        keep, same_clock = fit.used[:, None] & ~removed, fit.separation.modes.same_clock
+    def fits(keep: Bools) -> tuple[Bools, Floats, list[int]]:
+        same_clock = fit.separation.modes.same_clock
         spare = redundancy(sky.clock, keep)
         chi_square = chi_squares(sky.los_enu, sky.sigma_acc_m, same_clock, keep.astype(np.float64), y_m)
         # A remainder with nothing to spare fits any fault perfectly, which proves nothing.
@@ -166,11 +166,18 @@ def _candidates(sky: Sky, y_m: Floats, fit: _Fit) -> Iterator[Bools]:
             [k for k in best_first if spare[k] > 0 and chi_square[k] <= _chi_square_limit(spare[k])],
         )
 
-    others, apart, sound = fits(wholes)
+    others, apart, sound = fits(fit.used[:, None] & ~wholes)
+    apart_with_held_out = apart if fit.used.all() else fits(~wholes)[1]
     for removed in (singles, singles[:, first] | singles[:, second]):
-        keep, chi_square, fitting = fits(removed)
-        # If the constellations fit far better apart, one has moved as a whole, and these would be scapegoats.
-        yield from (~keep[:, k] for k in fitting[:_TRIES] if chi_square[k] <= apart.sum() + _FAR_BETTER)
+        keep, chi_square, fitting = fits(fit.used[:, None] & ~removed)
+        for k in fitting[:_TRIES]:
+            # If the constellations fit far better apart, one has moved as a whole and this is a scapegoat.
+            # Two faults in one constellation are rarer than that, so they must fit far better themselves.
+            twice = (wholes & ~keep[:, [k]]).sum(axis=0).max() > 1
+            if chi_square[k] <= (
+                apart_with_held_out.sum() - _FAR_BETTER if twice else apart.sum() + _FAR_BETTER
+            ):
+                yield ~keep[:, k]
     if len(sound) == 1:  # if each agrees with itself, nothing but a prior could say which is wrong
         yield ~others[:, sound[0]]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
 from drivers.errors import InputError
-from drivers.records import Ephemeris, NavMessage
+from drivers.records import Ephemeris, HealthWarning, NavMessage
 from drivers.signals import (
     PER_SYSTEM,
     SATELLITE_NAMES,
@@ -27,6 +27,7 @@ from monitor.settings.models import RangingSettings
 
 _PROVEN_S = 10.0  # a better signal must have stayed this long before we change to it
 
+_ANY_FLAG = -1
 # Galileo's validity and status bits for each band, as RINEX packs them.
 _GALILEO_HEALTH = {"1": 0o007, "5": 0o070, "7": 0o700}
 _GALILEO_BANDS = {NavMessage.INAV: "17", NavMessage.FNAV: "5"}  # whose flags each message carries
@@ -130,18 +131,19 @@ def group_delay_s(ephemeris: Ephemeris, band: str) -> float:
 
 def objection(store: Ephemerides, ephemeris: Ephemeris, band: str) -> Unused | None:
     """What the navigation messages have against using L1 with this band."""
-    satellite = ephemeris.satellite
-    if ephemeris.message is NavMessage.LNAV:
-        flags = ephemeris.health
-    else:
-        known = [e for message in _GALILEO_BANDS if (e := store.in_force(satellite, message))]
-        # A signal that no message speaks for is not known to be healthy, so then any bad flag counts.
-        spoken_for = {"1", band} <= {covered for e in known for covered in _GALILEO_BANDS[e.message]}
-        watched = _GALILEO_HEALTH["1"] | _GALILEO_HEALTH[band] if spoken_for else -1
-        flags = any(e.health & watched for e in known)
-    if flags or ephemeris.alert or any(store.warned(satellite, message) for message in NavMessage):
+    complaints = store.complaints(ephemeris.satellite)
+    said = [ephemeris, *(complaint for complaint in complaints if isinstance(complaint, Ephemeris))]
+    watched = _ANY_FLAG
+    if ephemeris.message is not NavMessage.LNAV:
+        said += [e for message in _GALILEO_BANDS if (e := store.in_force(ephemeris.satellite, message))]
+        # A signal that no message speaks for is not known to be healthy, so then any flag counts.
+        if {"1", band} <= {covered for e in said for covered in _GALILEO_BANDS[e.message]}:
+            watched = _GALILEO_HEALTH["1"] | _GALILEO_HEALTH[band]
+    warned = any(isinstance(complaint, HealthWarning) for complaint in complaints)
+    if warned or any(e.health & watched or e.alert for e in said):
         return Unused.UNHEALTHY
-    return Unused.NO_ACCURACY if ephemeris.accuracy_m is None else None
+    unknown = any(e.accuracy_m is None for e in said if e.message is ephemeris.message)
+    return Unused.NO_ACCURACY if unknown else None
 
 
 class Selector:

@@ -21,6 +21,7 @@ _GAP_INTERVALS = 2.5  # one lost epoch is no gap
 # Unflagged slips. One cycle moves the geometry-free phase by 0.19 m or more; the ionosphere moves it slowly.
 _GEOMETRY_FREE_M, _GEOMETRY_FREE_M_S = 0.08, 0.004
 _DOPPLER_M, _DOPPLER_STEP_S = 1.0, 1.5  # beyond that step, mean Doppler misses a manoeuvre
+_CLOCK_JUMP_S, _RANGE_RATES_M_S = 0.03, 2000.0  # the largest jump, and the widest spread of rates
 
 # Steps in code minus carrier.
 _STEP_SIGMAS, _STEP_FLOOR_M = 6.0, 4.0
@@ -120,7 +121,7 @@ class Smoother:
         combinations = self._combine(observations)
         arcs = self._arcs
         code_m, _ = combinations.form(observations.range_m)
-        change_m, vouched = self._follow_carrier(observations, dt_s)
+        change_m, vouched = self._follow_carrier(observations, dt_s, interval_s)
         continuous = np.isfinite(change_m)
 
         # Clock jumps and drift between code and carrier are common to all, and belong to the clock.
@@ -156,7 +157,9 @@ class Smoother:
             self._combinations, self._signals_seen = combinations, seen
         return self._combinations
 
-    def _follow_carrier(self, observations: Observations, dt_s: float) -> tuple[Floats, Bools]:
+    def _follow_carrier(
+        self, observations: Observations, dt_s: float, interval_s: float
+    ) -> tuple[Floats, Bools]:
         """The carrier's change, NaN where it broke, and where a second measurement vouches for it."""
         combinations, arcs = self._combinations, self._arcs
         phase_m = _within(observations.phase_cycles, _LARGEST_PHASE_CYCLES) * combinations.wavelength_m
@@ -174,8 +177,14 @@ class Smoother:
         if dt_s <= _DOPPLER_STEP_S:
             surplus_m = change_m - (doppler_m_s + arcs.doppler_m_s) * (dt_s / 2)
             compared = np.isfinite(surplus_m) & ~slipped
-            if compared.any():
-                slipped |= np.abs(surplus_m - _common(surplus_m, compared)) > _DOPPLER_M
+            # A step that is some milliseconds off the usual may be a jump of the time tag, and no longer.
+            doubt_s = abs(dt_s - interval_s) if abs(dt_s - interval_s) < _CLOCK_JUMP_S else 0.0
+            limit_m = _DOPPLER_M + _RANGE_RATES_M_S * doubt_s
+            off = compared & (np.abs(surplus_m - _common(surplus_m, compared)) > limit_m)
+            if 2 * np.count_nonzero(off) <= np.count_nonzero(
+                compared
+            ):  # or else the Doppler is what is wrong
+                slipped |= off
                 vouched = vouched | compared
 
         arcs.carrier_m, arcs.geometry_free_m, arcs.doppler_m_s = carrier_m, geometry_free_m, doppler_m_s

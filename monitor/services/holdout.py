@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
+from drivers.gpstime import GpsTime
 from drivers.signals import PER_SYSTEM, SATELLITE_NAMES
 from monitor.ranging.antenna import DIVERGENCE_LIMIT_M_S
 from monitor.ranging.smoothing import Ranges
@@ -27,16 +28,21 @@ class HoldOut:
     def __init__(self, settings: AlertSettings, antenna: str = "ground") -> None:
         self._settings = settings
         self._divergence_limit_m_s = settings.divergence_limit_m_s or DIVERGENCE_LIMIT_M_S[antenna]
-        self._whole_systems: set[int] = set()
+        self._systems_s: dict[int, float] = {}  # how much longer each failed constellation stays out
+        self._time: GpsTime | None = None
         self._holds: dict[int, _Hold] = {}
 
     def begin(self, ranges: Ranges, columns: Ints, watched: Bools) -> None:
         """Starts an epoch: lets time pass, and holds those of `columns` whose code has left their carrier."""
+        # Most of a gap does not count, since nothing was seen in it.
+        step_s = 0.0 if self._time is None else ranges.time - self._time
+        step_s, self._time = min(max(step_s, 0.0), 2 * ranges.interval_s), ranges.time
         for satellite, hold in list(self._holds.items()):
-            hold.remaining_s -= ranges.dt_s
+            hold.remaining_s -= step_s
             if hold.remaining_s <= 0:
                 del self._holds[satellite]
-        self._keep_systems_whole(ranges.combinations.satellite[columns])
+        self._systems_s = {system: s - step_s for system, s in self._systems_s.items() if s > step_s}
+        self._hold_systems(ranges.combinations.satellite[columns])
         diverging = np.abs(ranges.divergence_m_s[columns]) > self._divergence_limit_m_s
         for column in columns[(ranges.stepped[columns] | diverging) & watched].tolist():
             verb = "jumped" if ranges.stepped[column] else "is drifting"
@@ -48,22 +54,22 @@ class HoldOut:
 
     def review(self, satellite: Ints, excluded: Bools, residual_m: Floats, sigma_m: Floats) -> None:
         """Ends an epoch with a sound fix: `residual_m` are against it, and `excluded` were just found out."""
-        if np.count_nonzero(excluded) > 2:  # more than a pair is only ever excluded as a constellation
-            self._whole_systems.update((satellite[excluded] // PER_SYSTEM).tolist())
-        if self._holds:
-            excluded = excluded | (self.mask(satellite) & (np.abs(residual_m) > _AGREES_SIGMAS * sigma_m))
-        for number in satellite[excluded].tolist():
+        if not (self._holds or excluded.any()):
+            return
+        doubted = self.mask(satellite) & (np.abs(residual_m) > _AGREES_SIGMAS * sigma_m)
+        for number in satellite[excluded | doubted].tolist():
             self._hold(number, _DISAGREED, self._settings.hold_out_s)
-        self._keep_systems_whole(satellite)
+        # More than a pair is only ever excluded as a constellation, and one bad member does not keep it out.
+        failed = excluded | (doubted & np.isin(satellite // PER_SYSTEM, [*self._systems_s]))
+        if np.count_nonzero(failed) > 2:
+            self._systems_s |= dict.fromkeys(
+                (satellite[failed] // PER_SYSTEM).tolist(), self._settings.hold_out_s
+            )
+            self._hold_systems(satellite)
 
-    def _keep_systems_whole(self, satellite: Ints) -> None:
+    def _hold_systems(self, satellite: Ints) -> None:
         """A failed constellation returns all at once, and until then its rising satellites stay out too."""
-        for system in list(self._whole_systems):
-            held = [number for number in self._holds if number // PER_SYSTEM == system]
-            if not held:
-                self._whole_systems.remove(system)
-                continue
-            remaining_s = max(self._holds[number].remaining_s for number in held)
+        for system, remaining_s in self._systems_s.items():
             for number in satellite[satellite // PER_SYSTEM == system].tolist():
                 self._hold(number, "its constellation has failed", remaining_s)
 

@@ -152,8 +152,21 @@ def test_bad_health_counts_before_its_orbit_is_in_force():
     store, present = Ephemerides(), example(NavMessage.INAV)
     store.add(present)
     in_force(store, present, 10)
-    store.add(example(NavMessage.INAV, toe=TOE + 600.0, health=2))
-    assert store.warned(present.satellite, NavMessage.INAV)
+    store.add(sick := example(NavMessage.INAV, toe=TOE + 600.0, health=2))
+    assert store.complaints(present.satellite) == [sick]
+
+
+def test_bad_health_outlasts_another_sources_stale_copy_and_an_older_toe():
+    store, healthy = Ephemerides(), example(NavMessage.LNAV)
+    store.add(healthy, "caster")
+    in_force(store, healthy, 0)
+    store.add(sick := example(NavMessage.LNAV, toe=TOE + -1800.0, health=63), "receiver")
+    store.add(healthy, "caster")
+    assert in_force(store, healthy, 1) == healthy and store.complaints(sick.satellite) == [sick]
+    store.add(example(NavMessage.LNAV, toe=TOE + 7200.0), "caster")
+    assert store.complaints(sick.satellite) == []
+    store.add(sick, "receiver")  # a repeat of an old set is no news
+    assert store.complaints(sick.satellite) == []
 
 
 def test_an_empty_record_is_no_orbit():

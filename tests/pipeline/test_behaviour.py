@@ -105,17 +105,48 @@ def test_many_faults_give_an_alarm_with_no_levels_and_a_slow_recovery():
 SCATTERED = [("G14", 400), ("G01", -900), ("G22", 1500), ("G32", 700), ("E07", -300)]
 
 
-def test_a_millisecond_jump_of_the_clock_changes_nothing():
+@pytest.mark.parametrize("jump_s", [0.001, -0.005])
+def test_a_jump_of_the_clock_by_milliseconds_changes_nothing(jump_s):
     def change(i, epoch):
-        return [
-            replace(shifted(epoch, SPEED_OF_LIGHT_M_S / 1000), time=epoch.time + 0.001) if i >= 200 else epoch
-        ]
+        jumped = replace(shifted(epoch, SPEED_OF_LIGHT_M_S * jump_s), time=epoch.time + jump_s)
+        return [jumped if i >= 200 else epoch]
 
-    jumped = altered(change)
-    for ours, plain in zip(jumped[195:], results("str17", EPOCHS)[195:], strict=True):
+    for ours, plain in zip(altered(change)[195:], results("str17", EPOCHS)[195:], strict=True):
         assert ours.status is Status.AVAILABLE
         assert ours.position.height_m == pytest.approx(plain.position.height_m, abs=0.02)
         assert ours.vpl_m == pytest.approx(plain.vpl_m, abs=0.02)
+
+
+@pytest.mark.parametrize("factor", [0.0, -1.0])
+def test_a_receiver_with_wrong_doppler_still_smooths(factor):
+    last = altered(lambda i, epoch: [replace(epoch, doppler_hz=factor * epoch.doppler_hz)])[-1]
+    assert last.vpl_m == pytest.approx(results("str17", EPOCHS)[-1].vpl_m, abs=0.1)
+    assert last.velocity is None
+
+
+def test_a_hold_ends_however_slow_the_epochs():
+    fault = "G05:step=200,start=600,duration=130"
+    found = altered(lambda i, epoch: [] if i % 4 else [epoch], "esbc", 80, inject=(fault,))
+    assert found[6].excluded == ["G05"] and found[-1].excluded == []
+
+
+def test_one_bad_member_does_not_keep_its_constellation_out():
+    faults = ("E:step=300,start=100,duration=10", "E11:step=60,start=100")
+    found = results("roma", 200, inject=faults, alerts=AlertSettings(hold_out_s=20))
+    assert len(found[105].excluded) > 5 and found[-1].excluded == ["E11"]
+
+
+def test_a_drift_of_all_gps_ends_in_an_alarm_and_not_in_blaming_galileo():
+    found = results("str17", 400, inject=("G:ramp=0.5,start=150,height=yes",))
+    assert {r.status for r in found[-100:]} == {Status.ALARM}
+
+
+@pytest.mark.parametrize("false_s", [-86400.0, 86400.0])
+def test_a_false_opening_time_does_not_cancel_a_fault(false_s):
+    def change(i, epoch):
+        return [replace(epoch, time=epoch.time + false_s) if i < 3 else epoch]
+
+    assert altered(change, "str24", 60, inject=("G14:step=200,start=50",))[-1].excluded == ["G14"]
 
 
 @pytest.mark.parametrize(
