@@ -83,6 +83,8 @@ def _session(
     truth: Address | tuple[float, float, float] | None,
     configure: bool,
 ) -> Session:
+    if date is not None and not isinstance(date, datetime.date):
+        raise InputError(f"date is {date!r}. Give a datetime.date.")
     text = ",".join(f"{value:.10f}" for value in truth) if isinstance(truth, tuple | list) else truth
     return Session(
         Sources(_texts(sources), references=_texts(references), day=date, configure=configure),

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drivers.arrays import Floats, Ints
-from drivers.errors import InputError
+from drivers.errors import UsageError
 from drivers.gpstime import GpsTime
 from drivers.records import Observations
 from drivers.signals import PER_SYSTEM, SATELLITE_SLOTS, WAVELENGTH_M, System, satellite_named
@@ -39,7 +39,7 @@ class Fault:
         system = next((system for system in System if system.letter == target.upper()), None)
         fault = cls(satellite_named(target), system)
         if fault.satellite is None and system is None:
-            raise InputError(f"Cannot inject {text!r}: name a satellite, or G or E, {_EXAMPLE}")
+            raise UsageError(f"Cannot inject {text!r}: name a satellite, or G or E, {_EXAMPLE}")
         for option in filter(str.strip, options.lower().split(",")):
             key, _, value = (part.strip() for part in option.partition("="))
             if key in ("carrier", "height") and value in ("yes", "no"):
@@ -47,12 +47,12 @@ class Fault:
             elif key in _KEYS and (number := _number(value, signed=key in ("step", "ramp"))) is not None:
                 fault = replace(fault, **{_KEYS[key]: number})  # type: ignore[arg-type]
             else:
-                raise InputError(
+                raise UsageError(
                     f"Cannot inject {text!r}: {option.strip()!r} is not one of step=METRES, "
                     "ramp=METRES_PER_SECOND, start=SECONDS, duration=SECONDS, carrier=no and height=yes"
                 )
         if not (fault.step_m or fault.ramp_m_s):
-            raise InputError(f"Cannot inject {text!r}: give a step or a ramp, {_EXAMPLE}")
+            raise UsageError(f"Cannot inject {text!r}: give a step or a ramp, {_EXAMPLE}")
         return fault
 
     def size_m(self, elapsed_s: float) -> float:

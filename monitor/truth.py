@@ -12,7 +12,7 @@ from statistics import median_low
 import numpy as np
 
 from drivers.arrays import Floats
-from drivers.errors import InputError
+from drivers.errors import InputError, UsageError
 from drivers.formats.text import decode_text
 from drivers.gpstime import WEEK_S, GpsTime
 from monitor.geometry.frames import ecef_from_geodetic, geodetic_from_ecef
@@ -37,7 +37,7 @@ def parse_position(text: str) -> tuple[float, float, float]:
         lat_deg, lon_deg, height_m = map(float, fields)
         return _checked(lat_deg, lon_deg, height_m)
     except ValueError:
-        raise InputError(
+        raise UsageError(
             f"{text!r} is not a position. Write LAT,LON,HEIGHT in degrees, negative for south and west, "
             "and metres above the ellipsoid: -35.3155,149.0100,800.0"
         ) from None

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from drivers.errors import InputError
+from drivers.errors import InputError, UsageError
 
 # Each is monitor/cli/NAME.py with a click command called `command`. Listed here so that --help imports none.
 COMMANDS = {
@@ -54,6 +54,8 @@ class _Commands(click.Group):
         logging.getLogger().addHandler(handler)
         try:
             return super().invoke(ctx)
+        except UsageError as error:
+            raise click.UsageError(str(error)) from None
         except InputError as error:
             raise click.ClickException(str(error)) from None
         except (click.ClickException, click.Abort, click.exceptions.Exit):

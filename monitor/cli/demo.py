@@ -64,6 +64,10 @@ def command(**options: Any) -> None:
     alerts on the screen are those that a subscriber to that broker receives. The page is on port 8080, unless
     that is taken or --web names another.
     """
+    if (service := settings_of(options).service) in ("sbas", "gbas"):
+        raise click.UsageError(
+            f"The demo flies with ARAIM. `simulate {service}` writes logs for that service."
+        )
     if (options["mqtt"] or "embedded").lower() == "embedded":
         options["mqtt"] = f"embedded:{_free_port(_MQTT_PORT, '--mqtt')}"
     options["web"] = options["web"] or str(_free_port(_WEB_PORT, "--web"))

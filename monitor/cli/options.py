@@ -95,8 +95,10 @@ def _read_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> N
 
     table = read_table(path)
     own = {param.name: param for param in ctx.command.params if param.name and param.expose_value}
-    # One file serves every command, so the options of `run` are always allowed.
-    other_keys = {*own, *(param.name for param in run.params if param.name and param.expose_value)}
+    # One file serves every command. The others are slow to import, and are asked only about unknown keys.
+    other_keys = {*own, *_keys_of(run, ctx)}
+    if not table.keys() <= other_keys | set(Settings.__struct_fields__):
+        other_keys |= _keys_of(ctx.find_root().command, ctx)
     settings_from(table, str(path), other_keys)
     ctx.meta[_CONFIG], ctx.meta[_CONFIG_PATH] = (table, other_keys), path
     ctx.default_map = {
@@ -106,11 +108,23 @@ def _read_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> N
     }
 
 
+def _keys_of(command: click.Command, ctx: click.Context) -> set[str]:
+    """The names of a command's parameters, and of those of its subcommands."""
+    keys = {param.name for param in command.params if param.name and param.expose_value}
+    if isinstance(command, click.Group):
+        inner = (command.get_command(ctx, name) for name in command.list_commands(ctx))
+        keys = keys.union(*(_keys_of(one, ctx) for one in inner if one is not None))
+    return keys
+
+
 def _default(ctx: click.Context, param: click.Parameter, value: Any, path: Path) -> Any:
     """The value as it would be typed, checked now so that the message names the file."""
     typed: str | list[str]
     if param.multiple or param.nargs == -1:
-        typed = [_typed(item) for item in (value if isinstance(value, list) else [value])]
+        several = isinstance(value, list) and not (
+            isinstance(param.type, ReferencePosition) and all(isinstance(item, float | int) for item in value)
+        )
+        typed = [_typed(item) for item in (value if several else [value])]
     else:
         typed = _typed(value)
     flag = isinstance(param, click.Option) and param.is_flag
@@ -147,7 +161,7 @@ configure_option = click.option(
 )
 
 model_options = group(
-    choice("service", "auto leads with the first usable of gbas, sbas and araim."),
+    choice("service", "auto runs all that have data; the best usable one leads."),
     choice("operation", "Sets the alert limits and the risk budget."),
     click.option("--hal", metavar="M", type=PositiveNumber(), help="Your own horizontal alert limit."),
     click.option("--val", metavar="M", type=PositiveNumber(), help="Your own vertical alert limit."),

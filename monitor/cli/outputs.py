@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from drivers.errors import InputError
+from drivers.errors import InputError, UsageError
 from monitor.cli.options import Options
 from monitor.outputs.base import Output
 from monitor.outputs.jsonl import JsonLines
@@ -69,6 +69,6 @@ def _mqtt(url: str, ca_file: str | None, station: str, live: bool) -> list[Outpu
     from monitor.outputs.broker import EmbeddedBroker
 
     if port and not (port.isdecimal() and 0 < int(port) < 65536):
-        raise InputError("The embedded broker takes only a port, as in --mqtt embedded:1884.")
+        raise UsageError("The embedded broker takes only a port, as in --mqtt embedded:1884.")
     broker = EmbeddedBroker(int(port)) if port else EmbeddedBroker()
     return [broker, MqttOutput(broker.address, station, live=live)]

@@ -60,6 +60,8 @@ def command(files: tuple[str, ...], site: str, figure: Path | None, **options: A
     position = Position(*parse_position(site))
     if figure is not None and (figure.suffix.lower() not in _FIGURES or not figure.parent.is_dir()):
         raise InputError(f"Cannot draw {figure}. Name a {', '.join(_FIGURES)} file in a folder that exists.")
+    if options["date"] and not options["start"] and not files:  # nothing else says which day is meant
+        options["start"] = from_utc(options["date"])
     forecast, now = forecast_of(files, options), from_utc(datetime.now(UTC))
     asked = options["start"], options["duration"], options["step"]
     span = choose_span(forecast.navigation, "sbas" in forecast.services, now, *asked)

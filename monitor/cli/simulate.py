@@ -8,7 +8,7 @@ from typing import Any
 import click
 import numpy as np
 
-from drivers.errors import InputError
+from drivers.errors import InputError, UsageError
 from drivers.gpstime import GpsTime
 from drivers.signals import SATELLITE_NAMES
 from monitor.cli.options import PositiveNumber
@@ -95,7 +95,7 @@ def _start(text: str) -> GpsTime:
 def _site(text: str) -> Site:
     site = parse_position(text)
     if not _HEIGHTS_M[0] <= site[2] <= _HEIGHTS_M[1]:
-        raise InputError(f"--site needs a height from {_HEIGHTS_M[0]} to {_HEIGHTS_M[1]} m.")
+        raise UsageError(f"--site needs a height from {_HEIGHTS_M[0]} to {_HEIGHTS_M[1]} m.")
     return site
 
 

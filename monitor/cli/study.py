@@ -22,7 +22,7 @@ def _grid_option(default_deg: float) -> Any:
     )
 
 
-@click.group("study")
+@click.group("study", context_settings={"token_normalize_func": str.lower})
 def command() -> None:
     """Reproduce a study from the literature.
 

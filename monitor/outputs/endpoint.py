@@ -4,7 +4,7 @@ import os
 import re
 from dataclasses import dataclass
 
-from drivers.errors import InputError
+from drivers.errors import InputError, UsageError
 
 LOOPBACK = "127.0.0.1"
 _FORM = re.compile(r"(?:\[(?P<v6>[0-9A-Fa-f:.]+)\]|(?P<host>[\w.-]*))(?::(?P<port>[0-9]{1,5}))?/?", re.ASCII)
@@ -21,12 +21,12 @@ class Endpoint:
         text = text.strip()
         match = _FORM.fullmatch(f":{text}" if text.isdecimal() else text)
         if not match or not 0 < (port := int(match["port"] or default_port)) < 65536:
-            raise InputError(usage)
+            raise UsageError(usage)
         host = match["v6"] or match["host"].lower() or LOOPBACK
         try:
             host.encode("idna")
         except UnicodeError:  # an empty or overlong label
-            raise InputError(usage) from None
+            raise UsageError(usage) from None
         return cls(host, port)
 
     def __str__(self) -> str:

@@ -10,7 +10,7 @@ from urllib.parse import unquote, urlsplit
 
 import aiomqtt
 
-from drivers.errors import InputError
+from drivers.errors import InputError, UsageError
 from monitor.settings.files import check_station
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
@@ -48,13 +48,13 @@ class BrokerAddress:
                 raise ValueError
         except (KeyError, ValueError):
             # The text is not repeated, because it may hold a password.
-            raise InputError(
+            raise UsageError(
                 "The MQTT address is not understood. Write mqtt://[USER:PASSWORD@]HOST[:PORT], mqtts://, "
                 "ws://, wss:// or embedded. In a password, write / as %2F, ? as %3F and # as %23."
             ) from None
         secure = parts.scheme in ("mqtts", "wss")
         if ca_file and not secure:
-            raise InputError("--mqtt-ca is for an encrypted connection. Use mqtts:// or wss://.")
+            raise UsageError("--mqtt-ca is for an encrypted connection. Use mqtts:// or wss://.")
         try:
             tls = ssl.create_default_context(cafile=ca_file) if secure else None
         except OSError as error:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import cast
 
-from drivers.errors import InputError
+from drivers.errors import InputError, UsageError
 from drivers.links.address import parse_address
 from monitor.outputs.datagrams import Datagrams
 from monitor.outputs.endpoint import Endpoint
@@ -28,7 +28,7 @@ def port_for(url: str) -> Port:
     if scheme.lower() == "udp":
         return Datagrams(Endpoint.parse(rest, _USAGE, _USUAL_PORT))
     if separator and scheme.lower() != "serial":
-        raise InputError(_USAGE)
+        raise UsageError(_USAGE)
     address = parse_address(url)
     return SerialPort(address.path, address.baud or _USUAL_BAUD)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from time import monotonic
 
 from drivers.arrays import Floats
-from drivers.errors import InputError
+from drivers.errors import InputError, UsageError
 from drivers.gpstime import WEEK_S, GpsTime
 from drivers.links.base import LinkState
 from drivers.links.file import PipeLink
@@ -68,9 +68,9 @@ class Session:
     def _expect_references(self, settings: Settings) -> None:
         references, positions = len(self.sources.references), len(settings.gbas.reference_positions)
         if settings.service == "gbas" and not references:
-            raise InputError("GBAS needs a reference receiver. Name its log or stream with --reference.")
-        if positions > references > 0:
-            raise InputError(
+            raise UsageError("GBAS needs a reference receiver. Name its log or stream with --reference.")
+        if positions > references and (references or settings.service == "auto"):
+            raise UsageError(
                 f"There are {positions} reference positions, but {references} --reference. Give one for each."
             )
         for index in range(references):  # an empty record, so that one that stays silent is missed

@@ -5,7 +5,7 @@ from collections.abc import AsyncGenerator, Sequence
 from datetime import date
 from pathlib import Path
 
-from drivers.errors import InputError
+from drivers.errors import InputError, UsageError
 from drivers.gpstime import GpsTime
 from drivers.links.base import Link, LinkState
 from drivers.links.file import FileLink, PipeLink, open_file
@@ -46,7 +46,7 @@ class Sources:
             if index or not self._recording:
                 self.all.append(self._open(name, configure=configure and index == 0))
         if len(self.references) + len(references) > MOST_REFERENCES:
-            raise InputError(f"GBAS takes at most {MOST_REFERENCES} references. Leave out the furthest.")
+            raise UsageError(f"GBAS takes at most {MOST_REFERENCES} references. Leave out the furthest.")
         for index, name in enumerate(references, start=len(self.references)):
             self.all.append(self._open(name, configure=False))
             self.all[-1].reference = index

@@ -1,4 +1,4 @@
-"""Each service turns an epoch into the same kind of assessment."""
+"""ARAIM, SBAS and GBAS: three ways from an epoch's ranges to an `Assessment`."""
 
 from importlib import import_module
 

@@ -15,7 +15,9 @@ from monitor.results import Accuracy, Assessment, Notice, Position, Satellite, S
 from monitor.services.locator import Fix
 
 CONTRADICTION = Notice(
-    "measurements_inconsistent", Severity.ALARM, "The ranges contradict each other, and no exclusion mends it"
+    "measurements_inconsistent",
+    Severity.ALARM,
+    "The ranges contradict each other, and leaving some out does not help",
 )
 UNPROTECTED = Notice(
     "insufficient_redundancy", Severity.WARNING, "Too few satellites to check for every likely fault"

@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 from msgspec import inspect
 
-from drivers.errors import InputError
+from drivers.errors import InputError, UsageError
 from monitor.settings import Settings
 from monitor.settings.text import read_text
 
@@ -29,7 +29,7 @@ _TYPE_WORDS = {
 def check_station(name: str) -> str:
     """The name is one level of an MQTT topic, so it may hold no separator, wildcard or control character."""
     if not _STATION.fullmatch(name):
-        raise InputError(
+        raise UsageError(
             f"The station name {name[:70]!r} cannot be used. Use up to 64 letters, digits, spaces, "
             "'.', '_' and '-', beginning with a letter or digit."
         )

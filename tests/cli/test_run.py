@@ -65,8 +65,39 @@ def test_a_file_that_is_no_log_is_named(command, second, content, cause, tmp_pat
 @pytest.mark.parametrize(("service", "remedy"), [("sbas", "Add a source"), ("gbas", "--reference")])
 def test_a_service_without_its_input_says_so(service, remedy, tmp_path):
     outcome = invoke("run", short_log(tmp_path), "--service", service)
-    assert outcome.exit_code == 1
+    assert outcome.exit_code == {"sbas": 1, "gbas": 2}[service]
     assert remedy in outcome.stderr
+
+
+@pytest.mark.parametrize(
+    "options",
+    ["--truth 35.3,149", "--inject G20:stp=20", "--station a/b", "--web abc", "--nmea foo://x", "--mqtt http://x",
+     "--reference-position 1,2,3"],
+)  # fmt: skip
+def test_an_option_that_cannot_be_understood_is_wrong_usage(options, tmp_path):
+    assert invoke("run", short_log(tmp_path), *options.split()).exit_code == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (("run", "me:s3cret@127.0.0.1/M"), "A live source is written as"),
+        (("predict", "ntrip://me:s3cret@127.0.0.1/M", "--site", "1,2,3"), "me:***@127.0.0.1"),
+    ],
+)
+def test_an_address_taken_for_a_file_does_not_show_its_password(arguments, words):
+    outcome = invoke(*arguments)
+    assert outcome.exit_code == 1
+    assert words in outcome.stderr and "s3cret" not in outcome.stderr
+
+
+def test_one_settings_file_serves_run_and_predict(tmp_path):
+    (config := tmp_path / "all.toml").write_text('site = [47, 19, 190]\nmask = 10\noperation = "npa"\n')
+    assert "for npa" in invoke("run", short_log(tmp_path), "--config", config).stdout
+    predicted = invoke(
+        "predict", "--config", config, "--date", "2026-03-01", "--duration", "60", "--jsonl", "-"
+    )
+    assert '"time":"2026-03-01T00:00:00.000Z"' in predicted.stdout
 
 
 def test_a_fault_on_a_satellite_out_of_view_is_pointed_out(tmp_path):
@@ -89,7 +120,7 @@ def test_exit_codes(tmp_path):
     log = short_log(tmp_path, 5)
     assert invoke("run", log, "--hal", 1, "--fail-on", "unavailable").exit_code == 3
     assert invoke("run", log, "--hal", 1, "--fail-on", "alarm").exit_code == 0
-    assert invoke("run", log, "--inject", "nonsense").exit_code == 1
+    assert invoke("run", log, "--inject", "nonsense").exit_code == 2
     assert invoke("run", log, "--configure").exit_code == 1
     assert invoke("run", log, "--speed", "nan").exit_code == 2
     assert invoke("run").exit_code == 2

@@ -39,13 +39,13 @@ def test_tls_and_passwords(mosquitto, tmp_path, monkeypatch):
     subscriber = mosquitto.subscribe(login=("pilot", "s3/cret"), ca_file=certificate)
     log, host, trust = short_log(tmp_path, 5), f"127.0.0.1:{mosquitto.port}", ("--mqtt-ca", certificate)
 
-    for options, words in (
-        ((f"mqtts://pilot:s3%2Fcret@{host}",), "--mqtt-ca"),
-        ((f"mqtts://pilot:s3wrong@{host}", *trust), "refuses the user name or password"),
-        ((f"mqtts://pilot:s3/cret@{host}", *trust), "%2F"),
+    for options, code, words in (
+        ((f"mqtts://pilot:s3%2Fcret@{host}",), 1, "--mqtt-ca"),
+        ((f"mqtts://pilot:s3wrong@{host}", *trust), 1, "refuses the user name or password"),
+        ((f"mqtts://pilot:s3/cret@{host}", *trust), 2, "%2F"),
     ):
         outcome = invoke("run", log, "--mqtt", *options)
-        assert outcome.exit_code == 1
+        assert outcome.exit_code == code
         assert words in outcome.stderr
         assert "s3" not in outcome.output
 
@@ -96,5 +96,5 @@ def test_the_embedded_broker_names_a_port_in_use(mosquitto, tmp_path):
 @pytest.mark.parametrize("name", ["a/b", "#", "a+", "$SYS", "", "a\n", "..", "x" * 65])
 def test_a_station_cannot_leave_its_topic(name, tmp_path):
     outcome = invoke("run", short_log(tmp_path, 5), "--station", name)
-    assert outcome.exit_code == 1
+    assert outcome.exit_code == 2
     assert "station name" in outcome.stderr

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
-from drivers.errors import InputError
+from drivers.errors import UsageError
 from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris
 from drivers.signals import PER_SYSTEM, satellite_named
@@ -31,7 +31,7 @@ def satellites_named(names: Iterable[str]) -> frozenset[int]:
     numbers = {name: satellite_named(name.strip()) for name in names}
     for name, number in numbers.items():
         if number is None:
-            raise InputError(f"{name!r} is no GPS or Galileo satellite. Use names such as G04 or E14.")
+            raise UsageError(f"{name!r} is no GPS or Galileo satellite. Use names such as G04 or E14.")
     return frozenset(number for number in numbers.values() if number is not None)
 
 

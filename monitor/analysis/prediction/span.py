@@ -4,7 +4,7 @@ import math
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from drivers.errors import InputError
+from drivers.errors import UsageError
 from drivers.gpstime import DAY_S, GpsTime
 from monitor.analysis.prediction.navigation import Navigation
 
@@ -37,7 +37,7 @@ def from_utc(moment: datetime) -> GpsTime:
 
 def span_of(start: GpsTime, duration_s: float, step_s: float) -> Span:
     if duration_s / step_s > MOST_EPOCHS or duration_s > 366 * DAY_S:
-        raise InputError(
+        raise UsageError(
             f"That is over a year or over {MOST_EPOCHS:,} epochs. Shorten --duration or lengthen --step."
         )
     return Span(start, step_s, max(math.ceil(round(duration_s / step_s, 6)), 1))

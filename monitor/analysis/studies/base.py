@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 import numpy as np
 
 from drivers.arrays import Floats
-from drivers.errors import InputError
+from drivers.errors import UsageError
 from monitor.geometry.frames import Place
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ class Grid(NamedTuple):
     def of(cls, spacing_deg: float, last_lat_deg: float | None = None) -> "Grid":
         """Up to a latitude, or else at the middles of cells that reach the poles."""
         if not 0.5 <= spacing_deg <= 90:
-            raise InputError(f"A grid of {spacing_deg:g}° cannot be used. Give --grid from 0.5 to 90.")
+            raise UsageError(f"A grid of {spacing_deg:g}° cannot be used. Give --grid from 0.5 to 90.")
         rows = round(180 / spacing_deg) if last_lat_deg is None else 2 * int(last_lat_deg / spacing_deg) + 1
         lat_deg = (np.arange(rows, dtype=np.float64) - (rows - 1) / 2) * spacing_deg
         return cls(lat_deg, np.arange(-180.0, 180.0 - 1e-9, spacing_deg))
@@ -118,6 +118,6 @@ class Grid(NamedTuple):
     def chunks(self, epochs: int, geometries: int = _CHUNK_GEOMETRIES) -> list[list[Place]]:
         """They do not depend on the number of workers, and so neither does any result."""
         if epochs > 20_000:
-            raise InputError("A study takes at most 20,000 epochs. Shorten --duration or lengthen --step.")
+            raise UsageError("A study takes at most 20,000 epochs. Shorten --duration or lengthen --step.")
         places, size = [Place.at(*site, 0.0) for site in self.sites_deg], math.ceil(geometries / epochs)
         return [places[first : first + size] for first in range(0, len(places), size)]
