@@ -30,6 +30,11 @@ _TICK_S = 0.1
 _TURN_S = 0.02  # a fast replay lets the outputs and signals have the event loop this often
 _LIVE_TURNS = 16  # enough for the outputs to send one epoch before the next, when a backlog arrives at once
 _WAITING = Notice("no_data", Severity.WARNING, "Waiting for the first epoch")
+_LATE = Notice(
+    "data_late",
+    Severity.CAUTION,
+    "Results are seconds behind: the link or this computer is too slow for the data",
+)
 
 
 class Session:
@@ -264,6 +269,8 @@ class Session:
             for source in self.sources.all
             if source.state is not None and not source.state.up
         ]
+        if self.sources.live and self._watchdog.late:
+            conditions.append(_LATE)
         if self.recorder and self.recorder.error:
             message = f"Recording in {self.recorder.directory} has stopped: {self.recorder.error}"
             conditions.append(Notice("recording_failed", Severity.CAUTION, message))

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import time
 from datetime import datetime
+from itertools import islice
 
 import pytest
 
@@ -158,6 +159,18 @@ def test_a_full_disk_costs_the_recording_and_not_the_monitoring(mosquitto, tmp_p
         wait_until(lambda: len(subscriber.on("epoch")) == 30)
         process.terminate()
         assert b"cut short" in process.communicate(timeout=30)[0]
+
+
+def test_data_that_falls_behind_raises_an_alert(mosquitto):
+    subscriber, pieces = mosquitto.subscribe(), iter(epochs())
+    with Receiver() as receiver, started("run", receiver.url, *EASY, "--mqtt", mosquitto.url):
+        for piece in islice(pieces, 20):
+            receiver.send([piece])
+            time.sleep(1.8)
+            if events(subscriber, "data_late"):
+                break
+        receiver.send(pieces)
+        wait_until(lambda: events(subscriber, "data_late") == ["raised", "cleared"])
 
 
 def test_the_watchdog_covers_a_pipe_and_stays_out_of_the_results(mosquitto, tmp_path):
