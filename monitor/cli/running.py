@@ -1,6 +1,7 @@
 """Runs sources with outputs, for every command that monitors."""
 
 import asyncio
+import gc
 import signal
 import sys
 import threading
@@ -71,7 +72,11 @@ def run_session(
         with on_signals(session.stop):
             await session.run([summary, *outputs])
 
-    asyncio.run(run())
+    gc.freeze()  # or a full collection walks every imported module, and holds up an epoch for 20 ms
+    try:
+        asyncio.run(run())
+    finally:
+        gc.unfreeze()
     others = [output for output in outputs if output is not console]
     reader_left = any(output.finished for output in others)
     if not reader_left and (rows := summary.rows()):
