@@ -13,6 +13,7 @@ import numpy as np
 
 from drivers.arrays import Floats
 from drivers.errors import InputError, UsageError
+from drivers.formats.compression import unpacked
 from drivers.formats.text import decode_text
 from drivers.gpstime import WEEK_S, GpsTime
 from monitor.geometry.frames import ecef_from_geodetic, geodetic_from_ecef
@@ -51,9 +52,11 @@ def load_truth(text: str) -> Truth:
         return lambda time: ecef_m
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = unpacked(file.read(MAX_BYTES + 1), MAX_BYTES)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Give LAT,LON,HEIGHT or a track.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES >> 20} MB. Cut the track to the time of the log.")
     return Track(_points(decode_text(data), path))

@@ -32,6 +32,17 @@ def refuse_archive(head: bytes) -> None:
             raise InputError(f"the file is packed with {name}: unpack it first, for example with `{command}`")
 
 
+def unpacked(data: bytes, limit: int) -> bytes:
+    """The start of a file that may be gzip, cut soon after `limit` bytes."""
+    whole = bytearray()
+    for piece in Gunzip().feed(data):
+        whole += piece
+        if len(whole) > limit:
+            break
+    refuse_archive(bytes(whole[:4]))
+    return bytes(whole)
+
+
 class Gunzip:
     """Unpacks any gzip members at the start of a stream. Whatever else follows passes unchanged."""
 
@@ -81,13 +92,13 @@ class Gunzip:
 
     def _inflate(self, member: "zlib._Decompress", data: bytes) -> bytes:
         try:
-            unpacked = member.decompress(data)
+            inflated = member.decompress(data)
         except zlib.error:
             raise InputError("the gzip data is damaged: fetch the file again") from None
-        self._allowance -= len(unpacked)
+        self._allowance -= len(inflated)
         if self._allowance < 0:
             raise InputError(
                 f"the gzip data expands more than {MAX_RATIO} times, which receiver data does not: "
                 "check the file, and unpack it first if it is sound"
             )
-        return unpacked
+        return inflated

@@ -54,7 +54,7 @@ class MqttOutput(Output):
         if not self._live:  # so that its first changes of status are not lost in connecting
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._tried.wait(), 2.0)
-            if self._refused:
+            if self._refused and self._problem:
                 self._task.cancel()
                 raise InputError(self._problem)
 

@@ -1,3 +1,4 @@
+import gzip
 import json
 from datetime import datetime
 from itertools import islice
@@ -117,6 +118,12 @@ def test_an_old_almanac_is_never_plainly_available():
     )
     assert {(result.status, *result.reasons) for result in results} == {("caution", "old_almanac")}
     assert "Warning: The almanac is old: its orbits are 59 days" in text
+
+
+def test_an_almanac_reads_the_same_in_gzip(tmp_path):
+    plain, packed, today = data("almanacs/gps24_do229.alm"), tmp_path / "almanac.gz", GpsTime(2400, 0.0)
+    packed.write_bytes(gzip.compress(plain.read_bytes()))
+    assert load_navigation([str(packed)], today) == load_navigation([str(plain)], today)
 
 
 def test_no_satellites_is_an_outage_with_no_levels():

@@ -1,3 +1,4 @@
+import gzip
 import subprocess
 
 import numpy as np
@@ -39,6 +40,7 @@ def test_a_bad_point_shows_the_form(text):
     "saved",
     [
         CSV,
+        pytest.param(gzip.compress(CSV.encode()), id="gzip"),
         CSV.replace("\n", "\r\n").encode("utf-16"),
         "Flight 7\n" + CSV.replace(",", ";").replace(".", ",").upper() + ";;;;\n\n",
         "\n".join(",".join(f'"{field}"' for field in line.split(",")[::-1]) for line in CSV.splitlines()),

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from drivers.errors import InputError
 from drivers.formats.almanac import is_almanac, read_almanac
+from drivers.formats.compression import unpacked
 from drivers.formats.files import FileDecoder
 from drivers.formats.text import decode_text
 from drivers.gpstime import GpsTime
@@ -94,7 +95,7 @@ def load_navigation(names: Sequence[str], today: GpsTime, day: GpsTime | None = 
                 continue
             with Path(name).expanduser().open("rb") as file:
                 data = file.read(_CHUNK_BYTES)
-                if is_almanac(text := decode_text(data)):
+                if is_almanac(text := decode_text(unpacked(data, _CHUNK_BYTES))):
                     almanacs[name] = text
                     continue
                 decoders.append((name, decoder := FileDecoder(day)))
