@@ -30,6 +30,10 @@ class Run(NamedTuple):
     gross: bool  # a step of 100 m or more on one satellite at 1 Hz, for the time to alert
     outcome: trials.Outcome
 
+    @property
+    def failed(self):
+        return bool(self.outcome.failures or (self.within and self.outcome.misleading))
+
 
 def run_scene(name, repeats, seed=0, leave_out=()):
     within, outside = threats.THREATS[name.split()[0]]
@@ -51,7 +55,10 @@ def run_scene(name, repeats, seed=0, leave_out=()):
 def _scene_report(name, repeats, seed):
     clean = trials.settled(name)[1][scenes.scene(name).onsets[0] :]
     false_alerts = sum(result.status is Status.ALARM or bool(result.excluded) for result in clean)
-    return run_scene(name, repeats, seed), len(clean), false_alerts
+    runs = run_scene(name, repeats, seed)
+    failed = sum(run.failed for run in runs)
+    print(f"{name}: {len(runs)} runs, {failed} failed", file=sys.stderr, flush=True)
+    return runs, len(clean), false_alerts
 
 
 def _table(runs):
@@ -97,7 +104,7 @@ def main():
             )
     for name, (_, epochs, false_alerts) in zip(names, reports, strict=True):
         print(f"{name}: with no fault, {false_alerts} of {epochs} epochs had an alarm or an exclusion")
-    failed = [run for run in runs if run.outcome.failures or (run.within and run.outcome.misleading)]
+    failed = [run for run in runs if run.failed]
     for run in failed:
         print("FAILED", run)
     return 1 if failed else 0
