@@ -9,7 +9,7 @@ from drivers.signals import SIGNAL_CODES
 from monitor.ranging.smoothing import Ranges
 from monitor.ranging.variances import AIRBORNE_MULTIPATH, GROUND_MULTIPATH, LONG, NOISE, SETTLED
 
-# Reflections that last longer than the filter hide from code minus carrier; docs/ranging.md has the evidence.
+# A margin for reflections that outlast the filter, which code minus carrier cannot show.
 _GROUND_CURVE_FACTOR = 1.5
 # A weak signal is often a reflected one: 0.3 m at 40 dB-Hz, and ten times that for each 10 dB less.
 _WEAK_SIGNAL_M, _WEAK_SIGNAL_DBHZ = 0.3, 40.0
