@@ -176,6 +176,8 @@ def test_with_five_satellites_a_fault_is_an_alarm_and_with_four_nothing_is_check
     for antenna, status in (("airborne", "caution"), ("ground", "unavailable")):
         result = run(ranging=all_but(4), antenna=antenna, operation="enroute")[-1]
         assert (result.status, result.reasons) == (status, ["ranges_not_checked"])
+        assert result.details["standard_hpl_m"] > 0
+        assert (result.hpl_m is None, result.risk is None) == (antenna == "ground",) * 2
 
 
 def test_operations():

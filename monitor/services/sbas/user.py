@@ -107,18 +107,21 @@ class User:
         assessment.accuracy = describe.accuracy(covariance_m2, solution.view.sight, fit.used)
         if fit.outcome is Outcome.ALARM:
             return
+        plain = levels.standard(fit, self._mode)
+        assessment.details["standard_hpl_m"] = describe.level(plain.hpl_m)
+        if operation.vertical:
+            assessment.details["standard_vpl_m"] = describe.level(plain.vpl_m)
         if fit.unchecked.any():
             severity = Severity.WARNING if on_ground else Severity.CAUTION
             assessment.notices.append(Notice("ranges_not_checked", severity, _NOT_CHECKED))
+            if on_ground:  # there the levels allow for a fault on any range, and this one's has no bound
+                return
 
-        plain = levels.standard(fit, self._mode)
         suspect_from = 0.0 if on_ground else _AIRBORNE_SUSPECT_SIGMAS
         wide = levels.widened(plain, fit, self._own.local_fault_sigmas, suspect_from)
         assessment.hpl_m = describe.level(wide.hpl_m)
-        assessment.details["standard_hpl_m"] = describe.level(plain.hpl_m)
         if operation.vertical:
             assessment.vpl_m = describe.level(wide.vpl_m)
-            assessment.details["standard_vpl_m"] = describe.level(plain.vpl_m)
         risk = fault_free_risk(
             plain.vertical_sigma_m,
             plain.major_sigma_m,
