@@ -20,7 +20,7 @@ from scipy.special import ndtr
 from monitor.integrity import consistency
 from monitor.integrity.exclusion import Outcome, protect
 from monitor.integrity.mhss import Allocation, Sky, Support, predict
-from monitor.integrity.risk import approach_risk, fault_free_risk, major_sigma_m
+from monitor.integrity.risk import SBAS_SHARE, approach_risk, fault_free_risk, major_sigma_m
 from tests import recordings
 
 BUDGET = 1e-3
@@ -129,10 +129,10 @@ def approaches(sky, random, trials):
 
     sigmas_m = float(separation.sigma_m[2, 0]), float(major_sigma_m(separation.covariance_m2)[0])
     limit_m = brentq(
-        lambda m: fault_free_risk(*sigmas_m, 0, 0, m, m, STEP_RATIO, STEPS).total - BUDGET, 1, 200
+        lambda m: fault_free_risk(*sigmas_m, 0, 0, m, m, STEP_RATIO, STEPS, SBAS_SHARE).total - BUDGET, 1, 200
     )
     measured = _failures(sky, separation, random, 4 * trials, limit_m)
-    yield Rate("SBAS and GBAS failed approaches", 4 * trials, measured, BUDGET)
+    yield Rate("SBAS failed approaches, fault-free", 4 * trials, measured, BUDGET)
 
 
 def corrected_epochs(sky, random, trials):

@@ -9,6 +9,9 @@ from monitor.integrity.exclusion import Verdict
 from monitor.integrity.first_passage import horizontal_curve, vertical_curve
 from monitor.integrity.mhss import Prediction
 
+# What the standards' multipliers give the fault-free error of a budget; the rest is for the ground's faults.
+SBAS_SHARE, GBAS_SHARE = 0.5, 0.25
+
 
 class Risk(NamedTuple):
     """Upper bounds. Only the total includes the faults that are not monitored."""
@@ -85,10 +88,15 @@ def fault_free_risk(
     val_m: float | None,
     step_ratio: float,
     steps: int,
+    share: float = 1.0,
 ) -> Risk:
-    """The risk over `steps` epochs when a ground system answers for the faults, as in SBAS and GBAS."""
+    """The risk over `steps` epochs when a ground system answers for the faults, as in SBAS and GBAS.
+
+    The total is divided by the fault-free `share` of the budget, so that it compares with the whole.
+    """
     horizontal = float(horizontal_curve(step_ratio, steps)(_in_sigmas(hal_m - abs(bias_h_m), sigma_major_m)))
-    if val_m is None:
-        return _risk(0.0, None, horizontal)
-    vertical = float(vertical_curve(step_ratio, steps)(_in_sigmas(val_m - abs(bias_v_m), sigma_v_m)))
-    return _risk(0.0, vertical, horizontal)
+    vertical = None
+    if val_m is not None:
+        vertical = float(vertical_curve(step_ratio, steps)(_in_sigmas(val_m - abs(bias_v_m), sigma_v_m)))
+    risk = _risk(0.0, vertical, horizontal)
+    return risk._replace(total=min(risk.total / share, 1.0))

@@ -132,6 +132,7 @@ def test_prediction_takes_the_service_types_constellations():
     d, d1 = (predict(Settings(gbas=GbasSettings(gast=gast)), names, az, el) for gast in ("d", "d1"))
     assert (len(d.satellites), len(d1.satellites)) == (8, 14)
     assert d1.vpl_m < d.vpl_m and d1.risk.total < d1.risk.budget
+    assert d1.risk.total / (d1.risk.vertical + d1.risk.horizontal) == pytest.approx(4)
 
 
 @pytest.mark.parametrize(("interval_s", "smoothing_s"), [(1, 100), (0.2, 30), (5, 100), (30, 30)])

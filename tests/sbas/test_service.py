@@ -180,6 +180,11 @@ def test_with_five_satellites_a_fault_is_an_alarm_and_with_four_nothing_is_check
         assert (result.hpl_m is None, result.risk is None) == (antenna == "ground",) * 2
 
 
+def test_half_of_the_risk_budget_is_left_for_the_ground_segment():
+    risk = run(antenna="airborne", val=15.0)[-1].risk
+    assert 0 < risk.total < 1 and risk.total / (risk.vertical + risk.horizontal) == pytest.approx(2)
+
+
 def test_operations():
     assert run(operation="lpv200", antenna="airborne")[-1].status == "available"
     assert "operation_not_supported" in run(operation="cat3", hal=500.0, val=500.0)[-1].reasons

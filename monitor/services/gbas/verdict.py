@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from monitor.integrity.gbas import continuity_risk
 from monitor.integrity.gbas_approach import Approach, Protection
-from monitor.integrity.risk import fault_free_risk
+from monitor.integrity.risk import GBAS_SHARE, fault_free_risk
 from monitor.results import Assessment, Notice, Risk, Severity
 from monitor.services import describe
 from monitor.settings import Settings
@@ -37,10 +37,10 @@ def state(
     assessment.vpl_m, assessment.lpl_m, assessment.hpl_m = vpl_m, lpl_m, hpl_m
     sigma_v_m, _, sigma_h_m = map(float, protection.sigma)
     d_v_m, d_l_m, d_h_m = map(float, protection.d)
-    risk = fault_free_risk(sigma_v_m, sigma_h_m, d_v_m, d_h_m, operation.hal_m, operation.val_m, *steps)
-    assessment.risk = Risk(
-        risk.total, risk.vertical, risk.horizontal, operation.risk_budget, operation.period_s
+    risk = fault_free_risk(
+        sigma_v_m, sigma_h_m, d_v_m, d_h_m, operation.hal_m, operation.val_m, *steps, GBAS_SHARE
     )
+    assessment.risk = Risk(*risk, operation.risk_budget, operation.period_s)
     assessment.details.update(
         d_v_m=round(d_v_m, 3),
         d_l_m=round(d_l_m, 3),

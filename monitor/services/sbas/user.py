@@ -11,7 +11,7 @@ from drivers.arrays import Bools, Floats
 from monitor.geometry.ephemerides import Ephemerides
 from monitor.integrity.consistency import Consistency, check
 from monitor.integrity.exclusion import Outcome
-from monitor.integrity.risk import fault_free_risk
+from monitor.integrity.risk import SBAS_SHARE, fault_free_risk
 from monitor.ranging.selection import Unused
 from monitor.ranging.variances import LONG, TIME_CONSTANTS_S
 from monitor.results import Assessment, Notice, Risk, Severity
@@ -130,6 +130,7 @@ class User:
             operation.hal_m,
             operation.val_m,
             *risk_steps(self._settings, operation, interval_s, TIME_CONSTANTS_S[LONG]),
+            SBAS_SHARE,
         )
         assessment.risk = Risk(*risk, operation.risk_budget, operation.period_s)
 
