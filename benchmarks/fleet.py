@@ -17,8 +17,8 @@ from msgspec.structs import replace
 from playwright.async_api import Page, async_playwright
 
 from monitor import replay
-from monitor.outputs.mqtt import MqttOutput
-from monitor.outputs.mqtt_address import BrokerAddress
+from monitor.outputs.mqtt.address import BrokerAddress
+from monitor.outputs.mqtt.output import MqttOutput
 from monitor.results import Result, Status
 from tests.browser import FLAGS
 from tests.mosquitto import free_port

@@ -14,14 +14,14 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from drivers.formats.ubx import encode_ephemeris, encode_rawx
-from monitor.faults import Fault
 from monitor.simulation import constellation
+from monitor.simulation.faults import Fault
 from monitor.simulation.plans import Plan
 from monitor.simulation.receiver import Receiver
 from monitor.simulation.tracks import Parked
 from monitor.simulation.world import World
+from tests.monitor.runtime.harness import started
 from tests.mosquitto import Mosquitto, wait_until
-from tests.runtime.harness import started
 
 RATE_HZ, DURATION_S, SATELLITES = 10, 120, 20
 WARM_UP = 10  # epochs, in which the risk curves are built

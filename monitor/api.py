@@ -13,8 +13,8 @@ import msgspec
 from drivers.errors import InputError
 from monitor.outputs.base import Output
 from monitor.results import Alert, Result
+from monitor.runtime.roster import Roster
 from monitor.runtime.session import Session
-from monitor.runtime.sources import Sources
 from monitor.settings import Settings
 from monitor.settings.files import settings_from
 from monitor.truth import load_truth
@@ -87,7 +87,7 @@ def _session(
         raise InputError(f"date is {date!r}. Give a datetime.date.")
     text = ",".join(f"{value:.10f}" for value in truth) if isinstance(truth, tuple | list) else truth
     return Session(
-        Sources(_texts(sources), references=_texts(references), day=date, configure=configure),
+        Roster(_texts(sources), references=_texts(references), day=date, configure=configure),
         # Structs check nothing when they are made in code.
         settings_from(msgspec.to_builtins(settings or Settings(), enc_hook=float), "Settings"),
         truth=None if text is None else load_truth(os.fspath(text)),

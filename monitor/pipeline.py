@@ -19,11 +19,9 @@ from drivers.records import (
     Record,
     SkyView,
 )
-from monitor.alerts import Judge, lead, settle
-from monitor.evidence import Evidence
-from monitor.faults import Fault, Injector
-from monitor.geometry.ephemerides import Ephemerides
+from monitor.broadcast.ephemerides import Ephemerides
 from monitor.geometry.frames import Place, ecef_from_geodetic
+from monitor.interference.watch import Evidence
 from monitor.ranging.smoothing import Smoother
 from monitor.results import (
     Assessment,
@@ -38,6 +36,8 @@ from monitor.results import (
 from monitor.services import services_for
 from monitor.services.base import Epoch, Service
 from monitor.settings import Settings
+from monitor.simulation.faults import Fault, Injector
+from monitor.status.alerts import Judge, lead, settle
 
 log = logging.getLogger(__name__)
 

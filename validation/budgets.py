@@ -19,14 +19,14 @@ from scipy.special import ndtr
 
 from monitor.integrity import consistency
 from monitor.integrity.exclusion import Outcome, protect
-from monitor.integrity.mhss import Allocation, Sky, Support, predict
+from monitor.integrity.mhss import Allocation, Priors, Problem, predict
 from monitor.integrity.risk import SBAS_SHARE, approach_risk, fault_free_risk, major_sigma_m
 from tests import recordings
 
 BUDGET = 1e-3
 # One epoch is one trial, and the priors are raised with the budget so that faults still matter.
 ALLOCATION = Allocation(0.9 * BUDGET, 0.1 * BUDGET, 0.8 * BUDGET, 0.2 * BUDGET, 0.3 * BUDGET, 1e-3, 1, 1, 0.0)
-SUPPORT = (Support(1e-3, 1e-6, 1.0, 1.0), Support(1e-3, 5e-3, 1.0, 1.0))
+SUPPORT = (Priors(1e-3, 1e-6, 1.0, 1.0), Priors(1e-3, 5e-3, 1.0, 1.0))
 STEP_RATIO, STEPS = 0.01, 150
 
 
@@ -42,7 +42,7 @@ def real_sky():
     az, el = np.radians([[s.az_deg, s.el_deg] for s in used]).T
     system, sigma_m = np.array([s.id[0] == "E" for s in used], int), np.array([s.sigma_m for s in used])
     los_enu = np.stack([np.cos(el) * np.sin(az), np.cos(el) * np.cos(az), np.sin(el)], axis=1)
-    return Sky(los_enu, system, system, sigma_m, sigma_m, np.zeros(len(used)))
+    return Problem(los_enu, system, system, sigma_m, sigma_m, np.zeros(len(used)))
 
 
 def worst_faults(sky, prediction, limit_m):
@@ -115,7 +115,7 @@ def _failures(sky, separation, random, count, limit_m, fault_m=0.0, tested=False
 def approaches(sky, random, trials):
     """Each against the alert limit at which the stated risk is the loosened budget."""
     verdict = protect(sky, np.zeros(len(sky.clock)), SUPPORT, ALLOCATION, np.zeros(len(sky.clock), bool))
-    prediction, separation = verdict.prediction, verdict.prediction.separation
+    prediction, separation = verdict.bound, verdict.bound.separation
 
     limit_m = brentq(lambda m: approach_risk(verdict, m, m, STEP_RATIO, STEPS).total - BUDGET, 1, 200)
     faults = list(worst_faults(sky, prediction, limit_m))

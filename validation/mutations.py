@@ -91,7 +91,7 @@ MUTATIONS = [
     ),
     Mutation(
         "skip the ephemeris time-out",
-        "monitor/geometry/ephemerides.py",
+        "monitor/broadcast/ephemerides.py",
         "toe_s + _GALILEO_LIFE_S",
         "math.inf",
         "geometry",
@@ -118,7 +118,7 @@ MUTATIONS = [
     Mutation("skip the watchdog", "monitor/runtime/clocks.py", "_GRACE_S = 1.5", "_GRACE_S = 1e9", "runtime"),
     Mutation(
         "keep levels in an alarm",
-        "monitor/alerts.py",
+        "monitor/status/alerts.py",
         "if assessment.status is Status.ALARM:",
         "if False:",
         "pipeline",

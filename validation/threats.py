@@ -9,7 +9,7 @@ import numpy as np
 from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris, Observations
 from drivers.signals import PER_SYSTEM, SPEED_OF_LIGHT_M_S, System, satellite_named
-from monitor.faults import Fault
+from monitor.simulation.faults import Fault
 from validation import trials
 from validation.scenes import scene
 from validation.trials import Spoiler

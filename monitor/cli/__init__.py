@@ -1,17 +1,16 @@
-"""The command line, one file a command."""
+"""The command line. `commands` has a file for each command, and the files here are what they share."""
 
 import logging
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 import click
 
 from drivers.errors import InputError, UsageError
 
-# Each is monitor/cli/NAME.py with a click command called `command`. Listed here so that --help imports none.
+# Each is commands/NAME.py with a click command called `command`. Listed here so that --help imports none.
 COMMANDS = {
     "demo": "Fly a simulated approach in which a satellite fails.",
     "run": "Monitor a live receiver or a recording.",
@@ -33,17 +32,17 @@ class _OneLine(logging.Formatter):
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for name in COMMANDS if find_spec(f"{__name__}.{name}")]
+        return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.list_commands(ctx):
+        if cmd_name not in COMMANDS:
             return None
-        command: click.Command = import_module(f"{__name__}.{cmd_name}").command
+        command: click.Command = import_module(f"{__name__}.commands.{cmd_name}").command
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
-            formatter.write_dl([(name, COMMANDS[name]) for name in self.list_commands(ctx)])
+            formatter.write_dl(list(COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> Any:
         # The matrices are tiny, so more threads only spin. It must be set before numpy loads.

@@ -17,7 +17,7 @@ _EPHEMERIS_REACH_S = 4 * 3600  # the longer of the two systems' validities
 _FEWEST = 4  # satellites of each system: one constellation's fault is checked by the other alone
 
 
-def describe(inventory: Inventory) -> list[Row]:
+def contents(inventory: Inventory) -> list[Row]:
     source, stats = inventory.source, inventory.source.decoder.stats
     messages = ", ".join(
         f"{name} × {count:,}".replace(" ", "\xa0") for name, count in sorted(stats.messages.items())

@@ -90,15 +90,16 @@ def _read_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> N
     """Makes the file's values the defaults of the options, so that flags win."""
     if path is None:
         return
-    from monitor.cli.run import command as run
     from monitor.settings.files import read_table, settings_from
 
     table = read_table(path)
     own = {param.name: param for param in ctx.command.params if param.name and param.expose_value}
     # One file serves every command. The others are slow to import, and are asked only about unknown keys.
-    other_keys = {*own, *_keys_of(run, ctx)}
+    root = ctx.find_root().command
+    run = root.get_command(ctx, "run") if isinstance(root, click.Group) else None
+    other_keys = {*own, *_keys_of(run or root, ctx)}
     if not table.keys() <= other_keys | set(Settings.__struct_fields__):
-        other_keys |= _keys_of(ctx.find_root().command, ctx)
+        other_keys |= _keys_of(root, ctx)
     settings_from(table, str(path), other_keys)
     ctx.meta[_CONFIG], ctx.meta[_CONFIG_PATH] = (table, other_keys), path
     ctx.default_map = {
@@ -241,4 +242,4 @@ output_options = group(
         help="Exit with 3 if any epoch was that bad.",
     ),
 )
-"""`monitor.cli.outputs.build_outputs` and `monitor.cli.running.run_sources` read them."""
+"""`monitor.cli.wiring.build_outputs` and `monitor.cli.monitoring.run_sources` read them."""

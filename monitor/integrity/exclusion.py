@@ -15,10 +15,10 @@ from monitor.integrity.least_squares import chi_squares, redundancy
 from monitor.integrity.mhss import (
     FULL_SET_SHARE,
     Allocation,
-    Prediction,
+    Bound,
+    Priors,
+    Problem,
     Separation,
-    Sky,
-    Support,
     bound,
     list_modes,
     separate,
@@ -54,7 +54,7 @@ class Verdict:
     vpl_m: float | None = None
     emt_m: float | None = None
     sigma_v_acc_m: float | None = None
-    prediction: Prediction | None = None  # the fault modes of the used set, if it passed its tests
+    prediction: Bound | None = None  # the fault modes of the used set, if it passed its tests
 
 
 @lru_cache(maxsize=256)
@@ -97,7 +97,7 @@ class _Fit(NamedTuple):
     consistent: bool  # the separation tests and the chi-square check all pass
 
 
-def _post_fit(sky: Sky, y_m: Floats, used: Bools, separation: Separation) -> tuple[Floats, Floats]:
+def _post_fit(sky: Problem, y_m: Floats, used: Bools, separation: Separation) -> tuple[Floats, Floats]:
     """Every satellite's residual against the used set's position and clocks, and its sigma."""
     same_clock = separation.modes.same_clock
     orphan = same_clock @ used == 0
@@ -117,7 +117,7 @@ def _post_fit(sky: Sky, y_m: Floats, used: Bools, separation: Separation) -> tup
     return post_fit_m, sigma_m
 
 
-def _passes_chi_square(sky: Sky, post_fit_m: Floats, used: Bools, separation: Separation) -> bool:
+def _passes_chi_square(sky: Problem, post_fit_m: Floats, used: Bools, separation: Separation) -> bool:
     modes = separation.modes
     limit = _chi_square_limit(modes.redundancy)
     normalised = (post_fit_m / sky.sigma_acc_m)[used]
@@ -131,7 +131,7 @@ def _passes_chi_square(sky: Sky, post_fit_m: Floats, used: Bools, separation: Se
 
 
 def _fit(
-    sky: Sky, y_m: Floats, support: tuple[Support, ...], allocation: Allocation, out: Bools
+    sky: Problem, y_m: Floats, support: tuple[Priors, ...], allocation: Allocation, out: Bools
 ) -> _Fit | None:
     constellation, excluded = tuple(sky.constellation.tolist()), tuple(out.nonzero()[0].tolist())
     modes = list_modes(tuple(sky.clock.tolist()), constellation, support, allocation, excluded)
@@ -148,7 +148,7 @@ def _fit(
     return _Fit(used, separation, share, post_fit_m, sigma_m, separated, consistent)
 
 
-def _candidates(sky: Sky, y_m: Floats, fit: _Fit) -> Iterator[Bools]:
+def _candidates(sky: Problem, y_m: Floats, fit: _Fit) -> Iterator[Bools]:
     """Sets to exclude whose remainder passes the chi-square check: satellites, pairs, then constellations."""
     singles = np.eye(len(y_m), dtype=bool)[:, fit.used]
     first, second = np.triu_indices(singles.shape[1], 1)
@@ -186,7 +186,7 @@ def _metres(value: Floats) -> float | None:
     return number if math.isfinite(number := float(value)) else None
 
 
-def _verdict(sky: Sky, y_m: Floats, fit: _Fit, allocation: Allocation, newly_excluded: Bools) -> Verdict:
+def _verdict(sky: Problem, y_m: Floats, fit: _Fit, allocation: Allocation, newly_excluded: Bools) -> Verdict:
     separation = fit.separation
     position = (
         separation.projection @ y_m,
@@ -221,7 +221,7 @@ def _no_fix(n: int) -> Verdict:
 
 
 def _judge(
-    sky: Sky, y_m: Floats, support: tuple[Support, ...], allocation: Allocation, held_out: Bools
+    sky: Problem, y_m: Floats, support: tuple[Priors, ...], allocation: Allocation, held_out: Bools
 ) -> Verdict:
     fit = _fit(sky, y_m, support, allocation, held_out) if len(y_m) > 3 else None
     if fit is None:
@@ -238,7 +238,7 @@ def _judge(
     return _verdict(sky, y_m, fit, allocation, np.zeros(len(y_m), bool))
 
 
-def _sound(sky: Sky, residual_m: Floats) -> Bools:
+def _sound(sky: Problem, residual_m: Floats) -> Bools:
     """The satellites whose numbers can be computed with."""
     size = np.array([residual_m, sky.sigma_int_m, sky.sigma_acc_m, sky.bias_m, *sky.los_enu.T])
     positive = np.minimum(sky.sigma_int_m, sky.sigma_acc_m) >= _LEAST_SIGMA_M
@@ -247,7 +247,7 @@ def _sound(sky: Sky, residual_m: Floats) -> Bools:
 
 
 def protect(
-    sky: Sky, residual_m: Floats, support: tuple[Support, ...], allocation: Allocation, held_out: Bools
+    sky: Problem, residual_m: Floats, support: tuple[Priors, ...], allocation: Allocation, held_out: Bools
 ) -> Verdict:
     """Judges one epoch from its measured less predicted ranges (n,).
 

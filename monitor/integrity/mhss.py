@@ -44,7 +44,7 @@ HORIZONTAL = Allocation(1e-9, 9.9e-8, 1e-9, 5e-7, 9e-8, 1e-5, 450, 450, 3600.0)
 
 
 @dataclass(frozen=True)
-class Support:
+class Priors:
     """A constellation's fault probabilities at an instant, and the mean durations of its faults."""
 
     p_sat: float
@@ -54,7 +54,7 @@ class Support:
 
 
 @dataclass(frozen=True)
-class Sky:
+class Problem:
     """n satellites. For `predict`, the float arrays may share leading batch axes."""
 
     los_enu: Floats  # (n, 3) unit vectors to the satellites
@@ -64,8 +64,8 @@ class Sky:
     sigma_acc_m: Floats
     bias_m: Floats
 
-    def select(self, chosen: Bools) -> "Sky":
-        return Sky(
+    def select(self, chosen: Bools) -> "Problem":
+        return Problem(
             self.los_enu[..., chosen, :],
             self.clock[chosen],
             self.constellation[chosen],
@@ -103,7 +103,7 @@ class Separation(NamedTuple):
     threshold_m: Floats  # (..., 3, K)
 
 
-class Prediction(NamedTuple):
+class Bound(NamedTuple):
     """What a geometry (...) supports while its tests pass. NaN stands for no level, or for no fix."""
 
     level_enu_m: Floats  # (..., 3)
@@ -156,7 +156,7 @@ def _solvable(faults: list[Fault], clock: Ints) -> tuple[list[Fault], float]:
 def list_modes(
     clock: tuple[int, ...],
     constellation: tuple[int, ...],
-    support: tuple[Support, ...],
+    support: tuple[Priors, ...],
     allocation: Allocation,
     excluded: tuple[int, ...] = (),
     listing: Listing = Listing.GROUPED,
@@ -208,7 +208,7 @@ def _weighted_sum(weights: Floats, terms: Floats) -> Floats:
     return (weights[..., None, None, :] @ terms)[..., 0, :]
 
 
-def separate(sky: Sky, modes: Modes, allocation: Allocation) -> Separation:
+def separate(sky: Problem, modes: Modes, allocation: Allocation) -> Separation:
     """Every subset's estimator, sigma, bias bound and threshold."""
     projection, covariance_m2, solvable = solve_subsets(
         sky.los_enu, sky.sigma_int_m, modes.same_clock, modes.keep
@@ -238,7 +238,7 @@ def separate(sky: Sky, modes: Modes, allocation: Allocation) -> Separation:
     )
 
 
-def bound(sky: Sky, separation: Separation, allocation: Allocation, share: float) -> Prediction:
+def bound(sky: Problem, separation: Separation, allocation: Allocation, share: float) -> Bound:
     """The levels of a set that owns `share` of what the unmonitored faults leave of the integrity budget."""
     modes = separation.modes
     budget = share * (allocation.phmi_vert + allocation.phmi_hor - modes.p_common) - separation.p_lost
@@ -249,7 +249,7 @@ def bound(sky: Sky, separation: Separation, allocation: Allocation, share: float
         separation.sigma_m,
         budget[..., None] * _per_axis(allocation)[1],
     )
-    return Prediction(
+    return Bound(
         level_enu_m=level_m,
         hpl_m=np.hypot(level_m[..., 0], level_m[..., 1]),
         vpl_m=level_m[..., 2],
@@ -263,13 +263,13 @@ def bound(sky: Sky, separation: Separation, allocation: Allocation, share: float
 
 
 def predict(
-    sky: Sky,
-    support: tuple[Support, ...],
+    sky: Problem,
+    support: tuple[Priors, ...],
     allocation: Allocation,
     share: float = FULL_SET_SHARE,
     listing: Listing = Listing.GROUPED,
     p_sat: Floats | None = None,
-) -> Prediction:
+) -> Bound:
     """The levels of a sky, or of a batch of skies that share `clock` and `constellation`.
 
     The defaults give what the live monitor gives; `share=1` is detection without exclusion. `p_sat` (n,)

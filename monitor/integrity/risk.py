@@ -7,7 +7,7 @@ import numpy as np
 from drivers.arrays import Floats
 from monitor.integrity.exclusion import Verdict
 from monitor.integrity.first_passage import horizontal_curve, vertical_curve
-from monitor.integrity.mhss import Prediction
+from monitor.integrity.mhss import Bound
 
 # What the standards' multipliers give the fault-free error of a budget; the rest is for the ground's faults.
 SBAS_SHARE, GBAS_SHARE = 0.5, 0.25
@@ -34,7 +34,7 @@ def major_sigma_m(covariance_m2: Floats) -> Floats:
 
 
 def monitored_risks(
-    prediction: Prediction, hal_m: float, val_m: float | None, step_ratio: float, steps: int
+    prediction: Bound, hal_m: float, val_m: float | None, step_ratio: float, steps: int
 ) -> tuple[Floats | None, Floats]:
     """Σ p'_k R((limit − T_k − b_k) / σ_k) / share, vertical and horizontal."""
     separation = prediction.separation
@@ -49,7 +49,7 @@ def monitored_risks(
     return np.vecdot(weight, vertical_curve(step_ratio, steps)(height)), horizontal
 
 
-def _unmonitored(prediction: Prediction) -> Floats:
+def _unmonitored(prediction: Bound) -> Floats:
     return prediction.separation.modes.p_common + prediction.separation.p_lost / prediction.share
 
 
@@ -59,15 +59,15 @@ def approach_risk(verdict: Verdict, hal_m: float, val_m: float | None, step_rati
     `step_ratio` is the epoch interval over the errors' correlation time. The steps should span the exposure
     of the allocation that gave the verdict.
     """
-    if verdict.prediction is None:
+    if verdict.bound is None:
         return Risk(1.0, None if val_m is None else 1.0, 1.0)
-    vertical, horizontal = monitored_risks(verdict.prediction, hal_m, val_m, step_ratio, steps)
-    unmonitored = float(_unmonitored(verdict.prediction))
+    vertical, horizontal = monitored_risks(verdict.bound, hal_m, val_m, step_ratio, steps)
+    unmonitored = float(_unmonitored(verdict.bound))
     return _risk(unmonitored, None if vertical is None else float(vertical), float(horizontal))
 
 
 def predicted_risk(
-    prediction: Prediction, hal_m: float, val_m: float | None, step_ratio: float, steps: int
+    prediction: Bound, hal_m: float, val_m: float | None, step_ratio: float, steps: int
 ) -> Floats:
     """The total of `approach_risk` for each geometry (...) of a prediction."""
     vertical, horizontal = monitored_risks(prediction, hal_m, val_m, step_ratio, steps)

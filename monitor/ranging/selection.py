@@ -18,7 +18,7 @@ from drivers.signals import (
     System,
     satellite_named,
 )
-from monitor.geometry.ephemerides import Ephemerides
+from monitor.broadcast.ephemerides import Ephemerides
 from monitor.geometry.orbits import Orbits
 from monitor.ranging.bridges import Bridge, find_bridges
 from monitor.ranging.combinations import Combinations

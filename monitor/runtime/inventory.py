@@ -20,8 +20,8 @@ from drivers.records import (
     SkyView,
     StationPosition,
 )
+from monitor.runtime.roster import Roster
 from monitor.runtime.source import Source
-from monitor.runtime.sources import Sources
 
 _ANY_WEEK = GpsTime(2200, 302_400.0)
 _GAP_FACTOR = 1.5  # of the usual interval
@@ -89,7 +89,7 @@ class Inventory:
         self.tracked.update(zip(epoch.satellite.tolist(), epoch.signal.tolist(), strict=True))
 
 
-async def take_inventory(sources: Sources, listen_s: float | None, stop: asyncio.Event) -> list[Inventory]:
+async def take_inventory(sources: Roster, listen_s: float | None, stop: asyncio.Event) -> list[Inventory]:
     """Reads files whole, and live sources for `listen_s` or until `stop` is set."""
     inventories = [Inventory(source) for source in sources.all]
     for inventory in inventories:
@@ -115,7 +115,7 @@ async def take_inventory(sources: Sources, listen_s: float | None, stop: asyncio
     return inventories
 
 
-async def _listen(sources: Sources, inventories: list[Inventory]) -> None:
+async def _listen(sources: Roster, inventories: list[Inventory]) -> None:
     async with aclosing(sources.arrivals()) as arrivals:
         async for index, item in arrivals:
             source = sources.all[index]

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from monitor.alerts import AlertLog
 from monitor.outputs.base import Health, Output
 from monitor.results import Notice, Result
+from monitor.status.alerts import AlertLog
 
 
 class Publisher:

@@ -22,8 +22,8 @@ from monitor.runtime.clocks import Pacer, Watchdog
 from monitor.runtime.diagnosis import Seen, diagnose
 from monitor.runtime.merge import Merger
 from monitor.runtime.publisher import Publisher
+from monitor.runtime.roster import Roster
 from monitor.runtime.source import Source, typical
-from monitor.runtime.sources import Sources
 from monitor.settings import Settings
 
 _TICK_S = 0.1
@@ -40,7 +40,7 @@ _LATE = Notice(
 class Session:
     def __init__(
         self,
-        sources: Sources,
+        sources: Roster,
         settings: Settings,
         *,
         truth: Callable[[GpsTime], Floats | None] | None = None,

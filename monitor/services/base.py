@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from drivers.records import Klobuchar, Record
-from monitor.geometry.ephemerides import Ephemerides
+from monitor.broadcast.ephemerides import Ephemerides
 from monitor.ranging.smoothing import Ranges
 from monitor.results import Assessment
 from monitor.settings import Settings

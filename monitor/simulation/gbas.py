@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drivers.arrays import Floats
-from monitor.faults import Fault
 from monitor.geometry.frames import SEMI_MAJOR_M, Place
 from monitor.simulation.atmosphere import Rays
+from monitor.simulation.faults import Fault
 from monitor.simulation.receiver import Receiver
 from monitor.simulation.tracks import Parked, Site, Track
 from monitor.simulation.world import World

@@ -9,7 +9,7 @@ import numpy as np
 from drivers.errors import InputError
 from drivers.gpstime import DAY_S, GpsTime
 from drivers.signals import PER_SYSTEM, System
-from monitor.faults import Fault
+from monitor.simulation.faults import Fault
 from monitor.simulation.receiver import Receiver
 from monitor.simulation.tracks import Site, Track
 from monitor.simulation.world import World

@@ -18,9 +18,9 @@ from drivers.signals import (
     WAVELENGTH_M,
     System,
 )
-from monitor.faults import Fault
 from monitor.geometry.frames import ecef_from_geodetic
 from monitor.ranging import antenna, variances
+from monitor.simulation.faults import Fault
 from monitor.simulation.tracks import Track
 from monitor.simulation.world import World
 

@@ -15,9 +15,9 @@ from drivers.navigation.sbas_encode import encode
 from drivers.navigation.sbas_frame import FRAME_BITS
 from drivers.records import NavMessage, SbasMessage
 from drivers.signals import PER_SYSTEM, SPEED_OF_LIGHT_M_S
+from monitor.broadcast.sbas import cells
+from monitor.broadcast.sbas.tables import DO_NOT_USE_UDREI, NOT_MONITORED_GIVEI, NOT_MONITORED_UDREI
 from monitor.geometry.frames import ecef_from_geodetic
-from monitor.services.sbas import cells
-from monitor.services.sbas.tables import DO_NOT_USE_UDREI, NOT_MONITORED_GIVEI, NOT_MONITORED_UDREI
 from monitor.simulation.atmosphere import vertical_delay_m
 from monitor.simulation.tracks import Site
 from monitor.simulation.world import World

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from monitor.faults import Fault
 from monitor.simulation import gbas_scenarios
+from monitor.simulation.faults import Fault
 from monitor.simulation.plans import Log, Plan, Scenario, highest_satellite
 from monitor.simulation.receiver import Receiver
 from monitor.simulation.sbas import Geo

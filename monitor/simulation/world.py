@@ -15,13 +15,13 @@ from drivers.formats.rtcm.ephemerides import decode_ephemeris
 from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris, NavMessage
 from drivers.signals import BAND_FREQUENCY_HZ, PER_SYSTEM, SPEED_OF_LIGHT_M_S, System
-from monitor.faults import Fault
 from monitor.geometry.frames import ecef_from_geodetic
 from monitor.geometry.orbits import EARTH_RATE_RAD_S, Orbits
 from monitor.ranging import troposphere
 from monitor.ranging.ionosphere import obliquity
 from monitor.simulation import constellation
 from monitor.simulation.atmosphere import Rays, SlantDelay, vertical_delay_m
+from monitor.simulation.faults import Fault
 
 SIGNAL_IN_SPACE_M = (0.6, 0.3)  # sigmas by System, near what each achieves
 _ZENITH_ERROR_M = 0.04  # the sigma of the weather about the MOPS model

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from monitor.faults import Fault
+from monitor.simulation.faults import Fault
 from tests import recordings
 from tests.support import ROOT
 from validation import budgets, campaign, mutations, overbounds, threats, trials

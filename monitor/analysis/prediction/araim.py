@@ -8,8 +8,8 @@ import numpy as np
 from drivers.arrays import Bools, Floats, Ints
 from drivers.records import Klobuchar
 from drivers.signals import SATELLITE_NAMES, System
-from monitor.analysis.prediction.fleet import REASONS, Views, batches
 from monitor.analysis.prediction.receiver import Signals, receiver_variance_m2
+from monitor.analysis.prediction.visibility import REASONS, Views, batches
 from monitor.geometry.sight import Sight
 from monitor.integrity import mhss
 from monitor.integrity.risk import monitored_risks, predicted_risk
@@ -18,10 +18,10 @@ from monitor.ranging.atmosphere import Zenith
 from monitor.ranging.selection import Unused
 from monitor.ranging.variances import LONG, TIME_CONSTANTS_S
 from monitor.results import Assessment, Notice, Risk, Satellite, Severity, Terms
-from monitor.services import describe
+from monitor.services.araim.commitments import allocation, support_data
 from monitor.services.base import risk_steps
-from monitor.services.support import allocation, support_data
 from monitor.settings import Settings
+from monitor.solver import assessment as describe
 
 
 class Errors(NamedTuple):
@@ -105,7 +105,7 @@ class AraimForecast:
         steps = risk_steps(self._settings, operation, 1.0, TIME_CONSTANTS_S[LONG])
         for batch in batches(_accompanied(usable, views.system), views.system):
             seen = batch if row is None else batch._replace(rows=row[batch.rows])
-            sky = mhss.Sky(seen.of(views.los_enu), batch.system, batch.system, *map(seen.of, errors[1:]))
+            sky = mhss.Problem(seen.of(views.los_enu), batch.system, batch.system, *map(seen.of, errors[1:]))
             prediction = mhss.predict(sky, faults, self._allocation)
             vertical, horizontal = monitored_risks(prediction, *limits, *steps)
             table[:, batch.rows] = (

@@ -11,16 +11,16 @@ from msgspec.structs import replace
 from drivers.arrays import Bools
 from drivers.gpstime import GpsTime
 from drivers.signals import SATELLITE_NAMES, satellite_named
-from monitor.alerts import settle, shortfalls
-from monitor.analysis.prediction.fleet import OUT_OF_SERVICE, Views
 from monitor.analysis.prediction.navigation import Navigation
 from monitor.analysis.prediction.receiver import receiver_variance_m2
-from monitor.geometry.ephemerides import Ephemerides
+from monitor.analysis.prediction.visibility import OUT_OF_SERVICE, Views
+from monitor.broadcast.ephemerides import Ephemerides
 from monitor.geometry.frames import Place
 from monitor.results import Assessment
-from monitor.services.gbas import prediction
+from monitor.services.gbas import forecast as prediction
 from monitor.services.sbas.forecast import SbasForecast
 from monitor.settings import Settings
+from monitor.status.alerts import settle, shortfalls
 
 _CRITICAL_EVERY_S = 10.0  # finding SBAS's critical satellites costs a solution for each satellite
 

@@ -14,7 +14,7 @@ from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris, Klobuchar, LeapSeconds, Observations, Record, SbasMessage
 from drivers.signals import PER_SYSTEM, System
 from monitor.analysis.prediction.nominal import NOMINAL, nominal
-from monitor.geometry.ephemerides import plausible
+from monitor.broadcast.ephemerides import plausible
 from monitor.ranging.combinations import Combinations
 
 _CHUNK_BYTES = 2**18  # which holds any almanac whole

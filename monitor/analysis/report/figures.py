@@ -18,7 +18,7 @@ from matplotlib.patches import Patch
 from drivers.arrays import Bools, Floats
 from drivers.gpstime import DAY_S
 from monitor.analysis.report.log import STATUSES, Log
-from monitor.outputs.console_text import printable
+from monitor.outputs.console.text import printable
 
 _INK, _DIM, _RULE = "#111a23", "#55626f", "#d8dee5"
 _LEVEL, _ERROR = "#1662c4", "#8a3fb8"

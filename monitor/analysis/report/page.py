@@ -294,7 +294,7 @@ def _sky(log: Log) -> str:
 
 
 def _settings(summary: Json) -> str:
-    labels = {"isd": "Support data", "injected": "Injected faults", "overrides": "Changed parameters"}
+    labels = {"isd": "Priors data", "injected": "Injected faults", "overrides": "Changed parameters"}
     rows = [("Services", ", ".join(summary["services"]).upper())]
     if (place := summary["position"]) and place.lat_deg is not None and place.lon_deg is not None:
         height = f"{_metres(place.height_m)} above the ellipsoid"

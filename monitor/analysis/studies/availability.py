@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from drivers.arrays import Floats
-from monitor.analysis.prediction.forecast import Forecast
+from monitor.analysis.prediction.predictor import Predictor
 from monitor.analysis.prediction.span import Span
 from monitor.analysis.studies.base import Cell, Findings, Grid, Table, Workers
 from monitor.analysis.studies.maps import world_maps
@@ -14,13 +14,13 @@ from monitor.geometry.frames import Place
 _TARGETS = (0.95, 0.99, 0.995, 0.999)
 
 
-def _shares(forecast: Forecast, span: Span, places: list[Place]) -> Floats:
-    views = forecast.fleet.views(places, span.times())
+def _shares(forecast: Predictor, span: Span, places: list[Place]) -> Floats:
+    views = forecast.visibility.views(places, span.times())
     available = np.any([forecaster.available(views) for forecaster in forecast.forecasters()], axis=0)
     return np.asarray(available.reshape(len(places), -1).mean(axis=1))
 
 
-def run(workers: Workers, forecast: Forecast, grid: Grid, span: Span) -> Findings:
+def run(workers: Workers, forecast: Predictor, grid: Grid, span: Span) -> Findings:
     """With several services, an epoch counts if any of them is available."""
     what = f"{forecast.settings.operation} by {' or '.join(forecast.services)}"
     share = np.concatenate(workers.map(partial(_shares, forecast, span), grid.chunks(span.epochs, 5000)))

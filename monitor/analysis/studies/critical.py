@@ -10,13 +10,13 @@ from drivers.arrays import Floats
 from drivers.errors import InputError
 from drivers.records import Ephemeris
 from drivers.signals import PER_SYSTEM
-from monitor.analysis.prediction.fleet import Fleet
 from monitor.analysis.prediction.span import Span
+from monitor.analysis.prediction.visibility import Visibility
 from monitor.analysis.studies.base import Cell, Findings, Grid, Table, Workers
+from monitor.analysis.studies.gbas_survey import survey
 from monitor.analysis.studies.maps import world_maps
 from monitor.geometry.frames import Place
-from monitor.ranging.gbas import Model
-from monitor.services.gbas.study import survey
+from monitor.services.gbas.errors import Model
 from monitor.settings import Settings
 
 LAST_LAT_DEG = 85.0
@@ -88,7 +88,7 @@ class Column(NamedTuple):
 
 def _tally(orbits: list[Ephemeris], columns: list[Column], span: Span, places: list[Place]) -> Floats:
     """(columns, 3, places, in view): geometries, and their sums of critical satellites and of VPL."""
-    views = Fleet(orbits, Settings()).views(places, span.times())
+    views = Visibility(orbits, Settings()).views(places, span.times())
     place = np.repeat(np.arange(len(places)), span.epochs)
     sums = np.empty((len(columns), 3, len(places) * _COUNTS))
     for index, column in enumerate(columns):

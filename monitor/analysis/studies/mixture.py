@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from drivers.arrays import Floats
-from monitor.integrity.bias_polygon import bias_polygon_m, radial_risk
+from monitor.analysis.studies.bias_polygon import bias_polygon_m, radial_risk
 
 SIGMA_M, BIAS_M = 5.0, 2.0
 WEIGHTS = (0.07, 0.83)  # the least and the most that the left component may have

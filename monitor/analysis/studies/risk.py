@@ -11,8 +11,9 @@ from drivers.arrays import Floats
 from drivers.errors import InputError
 from drivers.records import Ephemeris
 from drivers.signals import PER_SYSTEM
-from monitor.analysis.prediction.fleet import Fleet
 from monitor.analysis.prediction.span import Span
+from monitor.analysis.prediction.visibility import Visibility
+from monitor.analysis.studies import bias_polygon
 from monitor.analysis.studies.base import Cell, Findings, Table, Workers
 from monitor.analysis.studies.mixture import (
     BIAS_M,
@@ -23,11 +24,10 @@ from monitor.analysis.studies.mixture import (
     adverse_signs,
     true_horizontal_risk,
 )
+from monitor.analysis.studies.paired import Approach, Pair, instantaneous_risk
 from monitor.geometry.frames import Place
-from monitor.integrity import bias_polygon
 from monitor.integrity.first_passage import horizontal_curve, vertical_curve
 from monitor.integrity.least_squares import design_matrix, projection
-from monitor.integrity.paired import Approach, Pair, instantaneous_risk
 from monitor.settings import Settings
 from monitor.settings.models import RangingSettings
 
@@ -54,7 +54,7 @@ _APPROACH = (
 def _gains(orbits: list[Ephemeris], span: Span) -> dict[int, Floats]:
     """(3, m) for each epoch that has a fix, from GPS alone."""
     gps = [ephemeris for ephemeris in orbits if ephemeris.satellite < PER_SYSTEM]
-    fleet = Fleet(gps, Settings(ranging=RangingSettings(mask_deg=_MASK_DEG)))
+    fleet = Visibility(gps, Settings(ranging=RangingSettings(mask_deg=_MASK_DEG)))
     views, gains = fleet.views([Place.at(*_SITE)], span.times()), {}
     for epoch, usable in enumerate(views.usable):
         highest = [column for column in np.argsort(-views.el_rad[epoch]) if usable[column]][:_MOST_SATELLITES]

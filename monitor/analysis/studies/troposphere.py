@@ -8,9 +8,9 @@ import numpy as np
 
 from drivers.gpstime import DAY_S
 from monitor.analysis.prediction.araim import AraimForecast
-from monitor.analysis.prediction.fleet import Fleet
 from monitor.analysis.prediction.nominal import DEFAULT, EPOCH, nominal
 from monitor.analysis.prediction.span import Span
+from monitor.analysis.prediction.visibility import Visibility
 from monitor.analysis.studies.base import Cell, Findings, Table, Workers
 from monitor.analysis.studies.raytrace import closed_form_m, standard_profile, trace
 from monitor.geometry.frames import Place
@@ -29,7 +29,7 @@ _PAPER_NORTH_M = {"hydrostatic": "under 0.06", "wet": "under 0.10", "zenith": "a
 def _mean_vpls_m(table: SeasonalTable, span: Span, lat_deg: float) -> list[float]:
     """With the MOPS constant and the gain on it, for the committed and for the study support data."""
     settings = Settings(antenna="airborne", troposphere="mops")
-    fleet = Fleet([ephemeris for name in DEFAULT for ephemeris in nominal(name)], settings)
+    fleet = Visibility([ephemeris for name in DEFAULT for ephemeris in nominal(name)], settings)
     views = fleet.views([Place.at(lat_deg, 0.0, 0.0)], span.times())
     day = np.array([time.calendar().timetuple().tm_yday for time in views.times], dtype=np.float64)
     kept = (table.zenith_sigma_m(lat_deg, day)[:, None] / MOPS_ZENITH_SIGMA_M) ** 2

@@ -11,7 +11,7 @@ import aiomqtt
 import msgspec
 
 from drivers.errors import InputError
-from monitor.outputs.mqtt_address import BrokerAddress
+from monitor.outputs.mqtt.address import BrokerAddress
 from monitor.outputs.payloads import StatusMessage
 from monitor.outputs.web.board import MAX_STATIONS, Board
 from monitor.results import Alert, Result

@@ -12,10 +12,11 @@ from drivers.arrays import Bools, Floats, Ints
 from drivers.signals import PER_SYSTEM, SPEED_OF_LIGHT_M_S
 from monitor.geometry.frames import Place
 from monitor.geometry.sight import look
-from monitor.ranging import antenna, gbas, troposphere
+from monitor.ranging import antenna, troposphere
 from monitor.ranging.combinations import Combinations
 from monitor.ranging.selection import Selection
 from monitor.ranging.variances import TIME_CONSTANTS_S
+from monitor.services.gbas import errors as gbas
 from monitor.services.gbas.reference import Snapshot
 from monitor.settings import Settings
 

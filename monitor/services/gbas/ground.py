@@ -11,12 +11,12 @@ from drivers.arrays import Bools, Floats
 from drivers.records import Observations, Record, StationPosition
 from drivers.signals import SATELLITE_SLOTS
 from monitor.geometry.frames import Place
-from monitor.ranging import gbas
 from monitor.ranging.atmosphere import Zenith
 from monitor.ranging.combinations import Combinations
 from monitor.ranging.selection import Selection
 from monitor.results import Notice, Severity
 from monitor.services.base import Epoch
+from monitor.services.gbas import errors as gbas
 from monitor.services.gbas.averaging import Average, align, average, worst_b_values
 from monitor.services.gbas.channels import Channels, channels, clock_groups
 from monitor.services.gbas.reference import Reference, State

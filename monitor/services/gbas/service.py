@@ -4,15 +4,15 @@ import math
 
 from drivers.records import Record
 from monitor.results import Assessment, Notice, Severity
-from monitor.services import describe
 from monitor.services.base import Epoch
 from monitor.services.gbas.ground import Ground
 from monitor.services.gbas.track import Track
 from monitor.services.gbas.user import User
 from monitor.services.gbas.verdict import approach_of
-from monitor.services.holdout import HoldOut
-from monitor.services.locator import Locator
 from monitor.settings import Settings
+from monitor.solver import assessment as describe
+from monitor.solver.holdout import HoldOut
+from monitor.solver.locator import Locator
 
 _STAY_FALLEN_S = 10.0
 

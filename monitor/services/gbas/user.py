@@ -14,7 +14,7 @@ from monitor.geometry.sight import Sight, look
 from monitor.integrity.consistency import Consistency, check
 from monitor.integrity.exclusion import Outcome
 from monitor.integrity.gbas import Errors
-from monitor.ranging import antenna, gbas, troposphere
+from monitor.ranging import antenna, troposphere
 from monitor.ranging.atmosphere import Zenith
 from monitor.ranging.combinations import Combinations
 from monitor.ranging.ionosphere import obliquity
@@ -22,16 +22,18 @@ from monitor.ranging.selection import Plan, Selection, Selector
 from monitor.ranging.smoothing import Ranges
 from monitor.ranging.variances import LONG, SHORT, TIME_CONSTANTS_S
 from monitor.results import Assessment, Notice, Severity
-from monitor.services import describe, screening
+from monitor.services import screening
 from monitor.services.base import Epoch, risk_steps
+from monitor.services.gbas import errors as gbas
 from monitor.services.gbas import verdict
 from monitor.services.gbas.breaks import Breaks
 from monitor.services.gbas.channels import clock_groups, median
 from monitor.services.gbas.ground import Corrections, Ground, Uncorrected
 from monitor.services.gbas.track import Track
-from monitor.services.holdout import HoldOut
-from monitor.services.locator import Locator, Transmissions
 from monitor.settings import Settings
+from monitor.solver import assessment as describe
+from monitor.solver.holdout import HoldOut
+from monitor.solver.locator import Locator, Transmissions
 
 PLANS = {
     "c": Plan((System.GPS,), dual=False),

@@ -7,9 +7,9 @@ from monitor.integrity.gbas import continuity_risk
 from monitor.integrity.gbas_approach import Approach, Protection
 from monitor.integrity.risk import GBAS_SHARE, fault_free_risk
 from monitor.results import Assessment, Notice, Risk, Severity
-from monitor.services import describe
 from monitor.settings import Settings
 from monitor.settings.operations import Operation
+from monitor.solver import assessment as describe
 
 _UNPROTECTED = Notice(
     "insufficient_redundancy", Severity.WARNING, "Too few corrected satellites to allow for a wrong range"

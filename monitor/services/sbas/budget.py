@@ -10,16 +10,16 @@ import numpy as np
 from drivers.arrays import Bools, Floats
 from drivers.gpstime import GpsTime
 from drivers.records import Klobuchar
+from monitor.broadcast.sbas.cells import pierce_points_deg
+from monitor.broadcast.sbas.reasons import Unfit
+from monitor.broadcast.sbas.stream import Broadcast
+from monitor.broadcast.sbas.tables import PRECISION, Mode
 from monitor.geometry.frames import Place
 from monitor.geometry.sight import Sight
 from monitor.ranging import ionosphere, troposphere
 from monitor.ranging.atmosphere import Zenith
 from monitor.services.sbas import udre_factor
-from monitor.services.sbas.broadcast import Broadcast
-from monitor.services.sbas.cells import pierce_points_deg
 from monitor.services.sbas.corrections import Correction, sigma_flt_m, valid
-from monitor.services.sbas.reasons import Unfit
-from monitor.services.sbas.tables import PRECISION, Mode
 from monitor.settings import Settings
 
 # The columns of Budget.table, which are also the names in a satellite's details.

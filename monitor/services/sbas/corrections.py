@@ -8,11 +8,11 @@ from drivers.gpstime import DAY_S
 from drivers.navigation.sbas_messages import ALERT_IODF, Covariance, Degradation, LongTerm
 from drivers.records import Ephemeris, NavMessage
 from drivers.signals import SPEED_OF_LIGHT_M_S
-from monitor.geometry.ephemerides import Ephemerides
-from monitor.services.sbas import tables
-from monitor.services.sbas.broadcast import Broadcast, Fast, Stamped, Track
-from monitor.services.sbas.reasons import Unfit
-from monitor.services.sbas.tables import PRECISION, Mode, fresh
+from monitor.broadcast.ephemerides import Ephemerides
+from monitor.broadcast.sbas import tables
+from monitor.broadcast.sbas.reasons import Unfit
+from monitor.broadcast.sbas.stream import Broadcast, Fast, Stamped, Track
+from monitor.broadcast.sbas.tables import PRECISION, Mode, fresh
 
 T = TypeVar("T")
 

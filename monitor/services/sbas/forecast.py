@@ -10,7 +10,7 @@ from drivers.arrays import Floats
 from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris, Klobuchar, NavMessage, SbasMessage
 from drivers.signals import PER_SYSTEM, SATELLITE_NAMES, satellite_named
-from monitor.geometry.ephemerides import Ephemerides
+from monitor.broadcast.ephemerides import Ephemerides
 from monitor.geometry.frames import Place
 from monitor.geometry.orbits import Orbits
 from monitor.geometry.sight import Sight, look
@@ -18,11 +18,11 @@ from monitor.integrity.exclusion import Outcome
 from monitor.ranging import antenna
 from monitor.ranging.selection import Unused, objection
 from monitor.results import Assessment, Notice, Satellite, Severity, Terms
-from monitor.services import describe
-from monitor.services.locator import Fix
 from monitor.services.sbas.budget import View
 from monitor.services.sbas.user import Solution, User
 from monitor.settings import Settings
+from monitor.solver import assessment as describe
+from monitor.solver.locator import Fix
 
 _FLIGHT_S = 0.075
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.broadcast.sbas.tables import K_VERTICAL, Mode
 from monitor.integrity.consistency import Consistency, without_each
-from monitor.services.describe import ellipse_m
-from monitor.services.sbas.tables import K_VERTICAL, Mode
+from monitor.solver.assessment import ellipse_m
 
 
 class Levels(NamedTuple):

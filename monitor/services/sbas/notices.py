@@ -2,13 +2,13 @@
 
 from collections.abc import Collection
 
+from monitor.broadcast.sbas import tables
+from monitor.broadcast.sbas.geos import Geos, State
+from monitor.broadcast.sbas.reasons import Unfit
+from monitor.broadcast.sbas.stream import Broadcast
+from monitor.broadcast.sbas.tables import PRECISION, Mode
 from monitor.results import Notice, Severity
-from monitor.services.sbas import tables
-from monitor.services.sbas.broadcast import Broadcast
 from monitor.services.sbas.corrections import valid
-from monitor.services.sbas.geos import Geos, State
-from monitor.services.sbas.reasons import Unfit
-from monitor.services.sbas.tables import PRECISION, Mode
 
 TEST_MODE = Notice(
     "sbas_test_mode", Severity.CAUTION, 'SBAS test mode ignores "do not use": nobody vouches for these levels'

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from drivers.navigation.sbas_messages import Covariance, Region, ServiceRegions
-from monitor.services.sbas.tables import DELTA_UDRE
+from monitor.broadcast.sbas.tables import DELTA_UDRE
 
 
 def from_covariance(covariance: Covariance, los_ecef: Sequence[float], c_covariance: float) -> float:

@@ -8,23 +8,23 @@ import numpy as np
 from msgspec.structs import replace
 
 from drivers.arrays import Bools, Floats
-from monitor.geometry.ephemerides import Ephemerides
+from monitor.broadcast.ephemerides import Ephemerides
+from monitor.broadcast.sbas.geos import Geos
+from monitor.broadcast.sbas.reasons import Unfit
+from monitor.broadcast.sbas.stream import Broadcast
+from monitor.broadcast.sbas.tables import NON_PRECISION, PRECISION
 from monitor.integrity.consistency import Consistency, check
 from monitor.integrity.exclusion import Outcome
 from monitor.integrity.risk import SBAS_SHARE, fault_free_risk
 from monitor.ranging.selection import Unused
 from monitor.ranging.variances import LONG, TIME_CONSTANTS_S
 from monitor.results import Assessment, Notice, Risk, Severity
-from monitor.services import describe
 from monitor.services.base import risk_steps
 from monitor.services.sbas import levels, notices
-from monitor.services.sbas.broadcast import Broadcast
 from monitor.services.sbas.budget import Budget, Budgeter, View
 from monitor.services.sbas.corrections import Correction, correct
-from monitor.services.sbas.geos import Geos
-from monitor.services.sbas.reasons import Unfit
-from monitor.services.sbas.tables import NON_PRECISION, PRECISION
 from monitor.settings import Settings
+from monitor.solver import assessment as describe
 
 _PROMISED_RISK = 1e-7  # the least that ICAO Annex 10 asks of an SBAS
 # On an aircraft the standard's levels stand, unless a residual is too large for the inflated sigmas.

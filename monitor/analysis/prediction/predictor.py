@@ -1,0 +1,161 @@
+"""Orbits in, results out: the same results as the live monitor's, with no measurements behind them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from msgspec.structs import asdict
+
+from drivers.arrays import Bools
+from drivers.errors import InputError
+from drivers.gpstime import DAY_S, GpsTime
+from drivers.signals import PER_SYSTEM, SATELLITE_NAMES, System
+from monitor.analysis.prediction.araim import AraimForecast
+from monitor.analysis.prediction.augmented import GbasForecaster, SbasForecaster
+from monitor.analysis.prediction.navigation import Navigation
+from monitor.analysis.prediction.receiver import Signals, choose_signals
+from monitor.analysis.prediction.span import Span
+from monitor.analysis.prediction.visibility import Views, Visibility
+from monitor.geometry.frames import Place
+from monitor.results import Assessment, Notice, Position, Result, Severity
+from monitor.services.gbas.forecast import model_of
+from monitor.settings import Settings
+from monitor.status.alerts import lead, settle, shortfalls
+
+# Orbits stay good to kilometres for months, but health and slots change, and GPS uploads at least this often.
+OLD_ALMANAC_S = 7 * DAY_S
+_EPOCHS_AT_ONCE = 240
+_MOST_OF_A_SYSTEM = 20  # a recording holds only the orbits of the satellites that it heard
+_NAMES = ("GPS", "Galileo")
+_PREDICTED = Notice("predicted", Severity.INFO, "Predicted from orbits; nothing was measured")
+
+
+class Forecaster(Protocol):
+    """One service. Views come in order of time."""
+
+    def assess(self, views: Views) -> list[Assessment]:
+        """For each row, with its critical satellites. The limits are applied afterwards."""
+
+    def available(self, views: Views) -> Bools:
+        """For each row, whether the operation's requirements are met."""
+
+
+@dataclass(frozen=True)
+class Predictor:
+    navigation: Navigation
+    settings: Settings
+    out: frozenset[int] = frozenset()
+    single_frequency: bool = False
+
+    @cached_property
+    def signals(self) -> Signals:
+        return choose_signals(self.navigation.tracked, self.settings.ranging.gps_l5, self.single_frequency)
+
+    @cached_property
+    def visibility(self) -> Visibility:
+        return Visibility(self.navigation.orbits(), self.settings, self.out, self.signals[System.GALILEO][-2])
+
+    @property
+    def services(self) -> list[str]:
+        """Best first. `auto` cannot know of a ground station, so it leaves GBAS out."""
+        service, navigation = self.settings.service, self.navigation
+        # Corrections name the ephemeris that they belong to, so an almanac will not do.
+        sbas = bool(navigation.messages) and any(e.satellite < PER_SYSTEM for e in navigation.broadcast)
+        if service == "sbas" and not sbas:
+            raise InputError(
+                "An SBAS prediction needs the SBAS messages and the GPS ephemerides of that time. "
+                "Give an EMS file and RINEX navigation data, or a recording that has both."
+            )
+        if service != "auto":
+            return [service]
+        return ["sbas", "araim"] if sbas else ["araim"]
+
+    def forecasters(self) -> list[Forecaster]:
+        return [self._forecaster(service) for service in self.services]
+
+    def _forecaster(self, service: str) -> Forecaster:
+        if service == "sbas":
+            return SbasForecaster(self.settings, self.navigation, self.out)
+        if service == "gbas":
+            return GbasForecaster(self.settings)
+        return AraimForecast(
+            self.settings, self.signals, self.navigation.klobuchar, self.navigation.interval_s
+        )
+
+    @cached_property
+    def _dated_systems(self) -> set[int]:
+        return {e.satellite // PER_SYSTEM for e in self.navigation.broadcast + self.navigation.almanac}
+
+    def _old(self, views: Views, epoch: int) -> Notice | None:
+        ages_s = [np.sort(views.age_s[epoch, views.system == system]) for system in self._dated_systems]
+        age_s = max((own_s[len(own_s) // 2] for own_s in ages_s), default=0.0)
+        if age_s <= OLD_ALMANAC_S:
+            return None
+        message = f"The almanac is old: its orbits are {age_s / DAY_S:.0f} days from the predicted time"
+        return Notice("old_almanac", Severity.CAUTION, message)
+
+    def assumptions_text(self) -> str:
+        settings, systems = self.settings, (self.visibility.satellite // PER_SYSTEM).tolist()
+        counts = [f"{systems.count(system)} {_NAMES[system]}" for system in System if system in systems]
+        parts = [f"Orbits of {' and '.join(counts)} satellites", f"mask {settings.ranging.mask_deg:g}°"]
+        if self.out:
+            parts.append("out: " + " ".join(SATELLITE_NAMES[satellite] for satellite in sorted(self.out)))
+        if "araim" in self.services:
+            signals = " and ".join(self.signals[system] for system in System if system in systems)
+            signals += f" every {self.navigation.interval_s:g} s" * (self.navigation.interval_s > 1)
+            parts += [f"ARAIM on {signals}", f"{settings.isd} support data", f"{settings.antenna} antenna"]
+        if "gbas" in self.services:
+            parts.append(f"GAST {settings.gbas.gast.upper()}; references: {model_of(settings).references}")
+        return "; ".join(parts)
+
+    def warnings(self, span: Span, now: GpsTime | None = None) -> list[str]:
+        """What may make the prediction wrong. `now` is given if the user chose no start."""
+        ends = self.visibility.views([Place.at(0, 0, 0)], [span.start, span.end])
+        found = [f"{old.message}. Fetch a newer one." for old in map(self._old, [ends] * 2, (1, 0)) if old][
+            :1
+        ]
+        if now is not None and self.navigation.almanac and now - span.start > OLD_ALMANAC_S:
+            found.append(
+                f"The almanac is {(now - span.start) / DAY_S:.0f} days old, and the prediction is for its "
+                "own day. Give --start for another."
+            )
+        for system in System:
+            count = int((ends.system == system).sum())
+            if 0 < count < _MOST_OF_A_SYSTEM and self.services != ["sbas"]:
+                found.append(
+                    f"Only {count} {_NAMES[system]} satellites have orbits, so others that rise are missed. "
+                    "Add an almanac."
+                )
+        if unknown := sorted(self.out - set(self.visibility.satellite.tolist())):
+            found.append(f"--out {SATELLITE_NAMES[unknown[0]]} changes nothing, because it has no orbit.")
+        return found
+
+    def results(self, site: Position, span: Span) -> Iterator[Result]:
+        """A status follows from its own epoch alone: there is no wait before the return to available."""
+        settings, forecasters = self.settings, self.forecasters()
+        operation, assumptions = settings.requirements(), settings.assumptions()
+        place = Place.at(site.lat_deg, site.lon_deg, site.height_m)
+        for first in range(0, span.epochs, _EPOCHS_AT_ONCE):
+            views = self.visibility.views([place], span.times(first, _EPOCHS_AT_ONCE))
+            answers = [forecaster.assess(views) for forecaster in forecasters]
+            for epoch, (time, *assessments) in enumerate(zip(views.times, *answers, strict=True)):
+                context = [_PREDICTED, *filter(None, [self._old(views, epoch)])]
+                for assessment in assessments:
+                    assessment.position = site
+                    assessment.notices += shortfalls(assessment, operation) + context
+                    settle(assessment)
+                yield Result(
+                    **asdict(lead(assessments)),
+                    station=settings.station,
+                    replay=True,
+                    time=time.utc_text(self.navigation.leap_s),
+                    gps_week=time.week,
+                    gps_tow_s=time.tow_s,
+                    operation=operation.name,
+                    hal_m=operation.hal_m,
+                    val_m=operation.val_m,
+                    assumptions=assumptions,
+                    services={each.service: each for each in assessments} if len(assessments) > 1 else None,
+                )

@@ -1,0 +1,1 @@
+"""What the satellites have broadcast, and which of it is in force."""

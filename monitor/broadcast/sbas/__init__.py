@@ -1,0 +1,1 @@
+"""The SBAS messages that are in force, for each geostationary satellite."""

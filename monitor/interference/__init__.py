@@ -1,0 +1,1 @@
+"""Signs of trouble that no protection level covers, a file for each."""

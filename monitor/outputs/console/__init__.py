@@ -1,0 +1,1 @@
+"""The console, and the summary that closes a run."""

@@ -1,0 +1,1 @@
+"""NMEA and GDL 90, for navigation equipment and flight-bag apps."""

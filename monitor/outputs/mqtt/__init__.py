@@ -1,0 +1,1 @@
+"""MQTT: the publisher, broker addresses, and a broker for a first run."""

@@ -1,0 +1,1 @@
+"""Advanced RAIM: integrity from the redundancy of the constellations alone."""

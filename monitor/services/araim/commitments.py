@@ -1,0 +1,80 @@
+"""Integrity support data: what the providers promise of their satellites, or what studies assume."""
+
+from dataclasses import dataclass, replace
+
+from msgspec.structs import asdict
+
+from drivers.errors import InputError
+from drivers.navigation.accuracy import ura_m as ura_of_index_m
+from drivers.records import Ephemeris
+from drivers.signals import System
+from monitor.integrity.mhss import HORIZONTAL, LPV_200, Allocation, Priors
+from monitor.settings import Settings
+from monitor.settings.base import Section
+
+# Broadcast accuracies up to this are routine. A larger one is a warning, and overrides any assumption.
+_ROUTINE_ACCURACY_M = 4.0
+_GALILEO_ONE_FREQUENCY = 6.5 / 6.0
+# The GPS clock is that of the P(Y) signals, and LNAV has no inter-signal corrections for the civil ones.
+_GPS_SIGNAL_BIAS_M = {"2L": 0.5, "2X": 0.5, "2S": 0.5, "2C": 0.5, "5Q": 2.0, "5X": 2.0, "5I": 2.0}
+
+
+@dataclass(frozen=True, slots=True)
+class SupportData:
+    ura_m: float | None  # None: as broadcast
+    ure_m: float | None  # None: as the URA
+    bias_m: float
+    p_sat: float
+    p_const: float
+    mfd_sat_h: float
+    mfd_const_h: float
+
+    @property
+    def faults(self) -> Priors:
+        return Priors(self.p_sat, self.p_const, self.mfd_sat_h, self.mfd_const_h)
+
+    def range_errors_m(self, system: System, broadcast_m: float, signals: str) -> tuple[float, float, float]:
+        """The sigmas for integrity and accuracy, and the nominal bias, for signals such as "1C+2W"."""
+        ura_m = self.ura_m or broadcast_m
+        if broadcast_m > _ROUTINE_ACCURACY_M:
+            ura_m = max(ura_m, broadcast_m)
+        ure_m = min(self.ure_m or ura_m, ura_m)
+        if system is System.GPS:
+            return ura_m, ure_m, self.bias_m + _GPS_SIGNAL_BIAS_M.get(signals[-2:], 0.0)
+        return ura_m * (1.0 if "+" in signals else _GALILEO_ONE_FREQUENCY), ure_m, self.bias_m
+
+
+# By System. The commitments are those of the June 2024 draft of ICAO Annex 10, as MAAST for ARAIM has them.
+_PRESETS = {
+    "committed": (
+        SupportData(None, None, 0.0, 1e-5, 1e-8, 1.0, 1.0),
+        SupportData(6.0, 4.0, 0.0, 3e-5, 2e-4, 1.5, 2.0),
+    ),
+    "study": (
+        SupportData(1.0, 2 / 3, 0.75, 1e-5, 1e-8, 1.0, 1.0),
+        SupportData(1.0, 2 / 3, 0.75, 1e-5, 1e-4, 1.0, 1.0),
+    ),
+}
+
+
+def broadcast_accuracy_m(ephemeris: Ephemeris, settings: Settings) -> float | None:
+    """An "index" of 2 that is really metres stands for 2.0 or 2.8 m: the cautious reading is index 1."""
+    reread = settings.araim.reread_ura and ephemeris.index_is_metres
+    return ura_of_index_m(1) if reread and ephemeris.accuracy_m == ura_of_index_m(2) else ephemeris.accuracy_m
+
+
+def _given(section: Section) -> dict[str, float]:
+    return {name: value for name, value in asdict(section).items() if value is not None}
+
+
+def support_data(settings: Settings) -> tuple[SupportData, SupportData]:
+    gps, galileo = _PRESETS[settings.isd]
+    return replace(gps, **_given(settings.araim.gps)), replace(galileo, **_given(settings.araim.galileo))
+
+
+def allocation(settings: Settings) -> Allocation:
+    preset = LPV_200 if settings.requirements().vertical else HORIZONTAL
+    chosen = replace(preset, **_given(settings.araim.allocation))
+    if chosen.p_thres >= chosen.phmi_vert + chosen.phmi_hor:
+        raise InputError("araim.allocation.p_thres must be under phmi_vert + phmi_hor, or no budget is left")
+    return chosen

@@ -1,0 +1,1 @@
+"""From assessments to the status, the leader and alerts."""
