@@ -5,11 +5,12 @@ from enum import StrEnum
 
 from drivers.arrays import Bools, Floats, Ints
 from drivers.gpstime import GpsTime
+from drivers.systems import NavMessage
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Observations:
-    """One epoch of GPS and Galileo measurements. Arrays are (n,), one row per satellite and signal."""
+    """One epoch of measurements. Arrays are (n,), one row per satellite and signal."""
 
     time: GpsTime  # by the receiver's clock, never rounded
     satellite: Ints
@@ -21,12 +22,6 @@ class Observations:
     slip: Bools  # the carrier may have lost count since this signal last had a phase
     half_cycle: Bools  # the half-cycle ambiguity is not resolved yet
     station: int | None = None  # RTCM's station number
-
-
-class NavMessage(StrEnum):
-    LNAV = "LNAV"
-    INAV = "INAV"
-    FNAV = "FNAV"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -1,40 +1,10 @@
-"""Satellites and signals as small integers, so that state can live in arrays indexed by them."""
-
-from enum import IntEnum
+"""Signals as small integers, so that state can live in arrays indexed by them."""
 
 import numpy as np
 
+from drivers.systems import System
+
 SPEED_OF_LIGHT_M_S = 299_792_458.0
-
-
-class System(IntEnum):
-    GPS = 0
-    GALILEO = 1
-
-    @property
-    def letter(self) -> str:
-        return "GE"[self]
-
-
-# A satellite's number is its PRN plus 64 for Galileo, so `satellite // PER_SYSTEM` is its System.
-PER_SYSTEM = 64
-SATELLITE_SLOTS = PER_SYSTEM * len(System)
-SATELLITE_NAMES = tuple(f"{system.letter}{prn:02d}" for system in System for prn in range(PER_SYSTEM))
-_HIGHEST_PRN = {System.GPS: 32, System.GALILEO: 36}
-
-
-def satellite_number(system: System, prn: int) -> int | None:
-    """None if the system has no such PRN."""
-    return system * PER_SYSTEM + prn if 1 <= prn <= _HIGHEST_PRN[system] else None
-
-
-def satellite_named(name: str) -> int | None:
-    """The number of "G02", "g2" or "E 7"; None for other systems and for nonsense."""
-    letter, prn = name[:1].upper(), name[1:].strip()
-    if letter not in ("G", "E") or not (prn.isascii() and prn.isdigit()) or len(prn) > 2:
-        return None
-    return satellite_number(System("GE".index(letter)), int(prn))
-
 
 # The RINEX 3 codes of the bands in use, best first within each band. A signal's number is its index here.
 SIGNAL_CODES = (
@@ -52,7 +22,5 @@ WAVELENGTH_M = SPEED_OF_LIGHT_M_S / FREQUENCY_HZ
 
 def signal_number(system: System, code: str) -> int | None:
     """None for signals that the monitor does not use, such as E6 or GPS L1C."""
-    foreign = ("1X", "1B", "7Q", "7X", "7I") if system is System.GPS else ("1W", "1P")
-    if code in foreign or (system is System.GALILEO and code.startswith("2")):
-        return None
-    return SIGNAL_NUMBERS.get(code)
+    band = system.row.bands.get(code[:1])
+    return SIGNAL_NUMBERS[code] if band and code in band.codes else None

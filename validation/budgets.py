@@ -19,8 +19,9 @@ from scipy.special import ndtr
 
 from monitor.integrity import consistency
 from monitor.integrity.exclusion import Outcome, protect
-from monitor.integrity.mhss import Allocation, Priors, Problem, predict
-from monitor.integrity.risk import SBAS_SHARE, approach_risk, fault_free_risk, major_sigma_m
+from monitor.integrity.mhss import Allocation, Priors, predict
+from monitor.integrity.problem import Problem
+from monitor.integrity.risk import SBAS_SHARE, approach_risks, fault_free_risk, major_sigma_m
 from tests import recordings
 
 BUDGET = 1e-3
@@ -117,7 +118,7 @@ def approaches(sky, random, trials):
     verdict = protect(sky, np.zeros(len(sky.clock)), SUPPORT, ALLOCATION, np.zeros(len(sky.clock), bool))
     prediction, separation = verdict.bound, verdict.bound.separation
 
-    limit_m = brentq(lambda m: approach_risk(verdict, m, m, STEP_RATIO, STEPS).total - BUDGET, 1, 200)
+    limit_m = brentq(lambda m: approach_risks(prediction, m, m, STEP_RATIO, STEPS)[0] - BUDGET, 1, 200)
     faults = list(worst_faults(sky, prediction, limit_m))
     risk = _failures(sky, separation, random, trials, limit_m, tested=True) + float(
         prediction.p_not_monitored
@@ -129,7 +130,7 @@ def approaches(sky, random, trials):
 
     sigmas_m = float(separation.sigma_m[2, 0]), float(major_sigma_m(separation.covariance_m2)[0])
     limit_m = brentq(
-        lambda m: fault_free_risk(*sigmas_m, 0, 0, m, m, STEP_RATIO, STEPS, SBAS_SHARE).total - BUDGET, 1, 200
+        lambda m: fault_free_risk(*sigmas_m, 0, 0, m, m, STEP_RATIO, STEPS, SBAS_SHARE)[0] - BUDGET, 1, 200
     )
     measured = _failures(sky, separation, random, 4 * trials, limit_m)
     yield Rate("SBAS failed approaches, fault-free", 4 * trials, measured, BUDGET)
@@ -142,8 +143,7 @@ def corrected_epochs(sky, random, trials):
     consistency.limits.cache_clear()
     with patch.object(consistency, "P_FALSE_ALERT", BUDGET):
         alerts = sum(
-            consistency.check(sky.los_enu, sky.clock, sky.sigma_int_m, y_m, nobody).outcome
-            is not Outcome.PASSED
+            consistency.check(sky, y_m, nobody).outcome is not Outcome.PASSED
             for y_m in random.normal(size=(trials, len(nobody))) * sky.sigma_int_m
         )
     consistency.limits.cache_clear()

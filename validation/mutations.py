@@ -20,17 +20,22 @@ class Mutation(NamedTuple):
 
 
 _RANGING, _SERVICES, _INTEGRITY = "monitor/ranging/", "monitor/services/", "monitor/integrity/"
+_PIPELINE = "test_pipeline.py test_recordings.py integrity/test_budget.py status"
 
 MUTATIONS = [
     Mutation(
-        "halve Galileo's URA", _SERVICES + "support.py", "SupportData(6.0,", "SupportData(3.0,", "pipeline"
+        "halve Galileo's URA",
+        _SERVICES + "araim/commitments.py",
+        "SupportData(6.0,",
+        "SupportData(3.0,",
+        _PIPELINE,
     ),
     Mutation(
         "halve ARAIM's integrity sigma",
-        _SERVICES + "araim.py",
-        "sigma_int_m=np.sqrt(",
-        "sigma_int_m=0.5 * np.sqrt(",
-        "pipeline",
+        _SERVICES + "araim/model.py",
+        "np.sqrt(ura_m**2",
+        "0.5 * np.sqrt(ura_m**2",
+        _PIPELINE,
     ),
     Mutation("halve the multipath", _RANGING + "antenna.py", "0.13 + 0.53 *", "0.065 + 0.265 *", "ranging"),
     Mutation(
@@ -38,21 +43,21 @@ MUTATIONS = [
         _RANGING + "antenna.py",
         "np.maximum(scale, 1.0)",
         "np.ones_like(scale)",
-        "pipeline",
+        _PIPELINE,
     ),
     Mutation(
         "use the airborne curve on the ground",
         _RANGING + "antenna.py",
         "np.maximum(airborne_m2, ground_m2)",
         "airborne_m2",
-        "pipeline",
+        _PIPELINE,
     ),
     Mutation(
         "drop the ionosphere's sigma",
-        _SERVICES + "araim.py",
+        _SERVICES + "araim/model.py",
         "delay_m * single, sigma_m * single",
         "delay_m * single, sigma_m * 0",
-        "pipeline",
+        _PIPELINE,
     ),
     Mutation(
         "drop the constellation modes",
@@ -71,57 +76,59 @@ MUTATIONS = [
     Mutation(
         "give an exclusion the whole budget",
         _INTEGRITY + "exclusion.py",
-        "share = budget_share(constellation, excluded)",
-        "share = 1.0",
+        "share = budget_share(",
+        "share = 1.0 or budget_share(",
         "integrity",
     ),
     Mutation(
         "take an approach for one epoch",
-        _SERVICES + "base.py",
-        "round(operation.period_s * rate_hz)",
+        "monitor/solver/protection.py",
+        "round(settings.requirements().period_s * rate_hz)",
         "1",
-        "pipeline",
+        _PIPELINE,
     ),
     Mutation(
         "readmit a satellite that disagrees",
-        _SERVICES + "holdout.py",
+        "monitor/solver/holdout.py",
         "_AGREES_SIGMAS = 3.0",
         "_AGREES_SIGMAS = 3e9",
-        "pipeline",
+        _PIPELINE,
     ),
     Mutation(
         "skip the ephemeris time-out",
         "monitor/broadcast/ephemerides.py",
-        "toe_s + _GALILEO_LIFE_S",
+        "toe_s + until_s",
         "math.inf",
         "geometry",
     ),
     Mutation(
-        "ignore health", _RANGING + "selection.py", "e.health & watched or e.alert", "e.alert", "pipeline"
+        "ignore health", _RANGING + "selection.py", "e.health & watched or e.alert", "e.alert", _PIPELINE
     ),
     Mutation(
         "skip the SBAS time-outs",
-        _SERVICES + "sbas/tables.py",
+        "monitor/broadcast/sbas/tables.py",
         "now_s - sent_s - ARRIVAL_S <= time_out_s",
         "True",
-        "sbas",
+        "services/sbas",
     ),
-    Mutation("shrink the SBAS multiplier", _SERVICES + "sbas/tables.py", "= 5.33", "= 5.2", "sbas"),
+    Mutation(
+        "shrink the SBAS multiplier", "monitor/broadcast/sbas/tables.py", "= 5.33", "= 5.2", "services/sbas"
+    ),
     Mutation(
         "skip the GBAS time-out",
         _SERVICES + "gbas/reference.py",
         "self._settings.gbas.timeout_s +",
         "1e9 +",
-        "gbas",
+        "services/gbas",
     ),
-    Mutation("shrink the GBAS multiplier", _INTEGRITY + "gbas.py", "4: 5.847", "4: 5.6", "gbas"),
+    Mutation("shrink the GBAS multiplier", _INTEGRITY + "gbas.py", "4: 5.847", "4: 5.6", "services/gbas"),
     Mutation("skip the watchdog", "monitor/runtime/clocks.py", "_GRACE_S = 1.5", "_GRACE_S = 1e9", "runtime"),
     Mutation(
         "keep levels in an alarm",
-        "monitor/status/alerts.py",
+        "monitor/status/requirements.py",
         "if assessment.status is Status.ALARM:",
         "if False:",
-        "pipeline",
+        _PIPELINE,
     ),
 ]
 
@@ -136,7 +143,14 @@ def first_failure(mutation, folder):
         "PYTHONPATH": str(folder),
         "PYTHONDONTWRITEBYTECODE": "1",
     }
-    command = [sys.executable, "-m", "pytest", "-xq", "--tb=no", f"tests/{mutation.tests}"]
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-xq",
+        "--tb=no",
+        *(f"tests/monitor/{name}" for name in mutation.tests.split()),
+    ]
     output = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True).stdout
     path.write_text(sound)
     failed = [line for line in output.splitlines() if line.startswith("FAILED")]

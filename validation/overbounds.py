@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from drivers.records import Observations
-from drivers.signals import SATELLITE_NAMES
+from drivers.systems import SATELLITE_NAMES
 from monitor.ranging.smoothing import Smoother
 from monitor.ranging.variances import LONG
 from tests import recordings

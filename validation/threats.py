@@ -8,7 +8,8 @@ import numpy as np
 
 from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris, Observations
-from drivers.signals import PER_SYSTEM, SPEED_OF_LIGHT_M_S, System, satellite_named
+from drivers.signals import SPEED_OF_LIGHT_M_S
+from drivers.systems import PER_SYSTEM, System, satellite_named
 from monitor.simulation.faults import Fault
 from validation import trials
 from validation.scenes import scene

@@ -8,7 +8,7 @@ from functools import cache
 
 from drivers.gpstime import GpsTime
 from drivers.records import Observations
-from drivers.signals import SATELLITE_NAMES
+from drivers.systems import SATELLITE_NAMES
 from monitor.results import Status
 from monitor.simulation.faults import Injector
 from validation.scenes import RECEIVER, feed, scene

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from drivers.errors import InputError
 from drivers.gpstime import WEEK_S, GpsTime, full_week
 from drivers.navigation.accuracy import ura_m
-from drivers.records import Ephemeris, NavMessage
-from drivers.signals import SATELLITE_NAMES, System, satellite_number
+from drivers.records import Ephemeris
+from drivers.systems import SATELLITE_NAMES, System, satellite_number
 
 _WEEKS = 1024  # almanacs count weeks in ten bits
 _WEEKS_AHEAD = 52  # an almanac may be this much newer than the date that it is asked about
@@ -18,7 +18,6 @@ _MAAST_GALILEO = dict(enumerate((prn for prn in range(1, 37) if prn not in (14, 
 _GALILEO_SQRT_A = 5300.0  # between GPS's 5154 and Galileo's 5441
 _SEM_INCLINATION = 0.30  # semicircles; SEM states the offset from it
 # YUMA states no accuracy, so these usual broadcast values stand in.
-_USUAL_ACCURACY_M = {System.GPS: 2.4, System.GALILEO: 3.12}
 
 _YUMA_START = re.compile(r"^\s*ID\s*:\s*\d+\s*\n\s*Health\s*:", re.IGNORECASE | re.MULTILINE)
 _SEM_START = re.compile(
@@ -149,12 +148,12 @@ def _ephemeris(entry: _Entry, near: GpsTime) -> Ephemeris:
     toa = GpsTime(week, entry.toa_s)
     return Ephemeris(
         satellite=satellite,
-        message=NavMessage.LNAV if system is System.GPS else NavMessage.FNAV,
+        message=system.row.messages[-1],
         issue=0, toe=toa, toc=toa, af0=entry.af0, af1=entry.af1, af2=0.0,
         sqrt_a=entry.sqrt_a, eccentricity=entry.eccentricity, m0=entry.mean_anomaly, delta_n=0.0,
         omega0=entry.node, omega_dot=entry.node_rate, i0=entry.inclination, i_dot=0.0, perigee=entry.perigee,
         cuc=0.0, cus=0.0, crc=0.0, crs=0.0, cic=0.0, cis=0.0,
-        accuracy_m=_USUAL_ACCURACY_M[system] if entry.ura_index is None else ura_m(int(entry.ura_index)),
-        # An almanac's health names no Galileo signal, so any fault counts against all of them.
-        health=int(entry.health) if system is System.GPS else 0o777 * (entry.health != 0),
+        accuracy_m=system.row.usual_accuracy_m if entry.ura_index is None else ura_m(int(entry.ura_index)),
+        # An almanac's health names no signal, so any fault counts against all of them.
+        health=0o777 * (entry.health != 0),
     )  # fmt: skip

@@ -3,7 +3,8 @@
 import numpy as np
 
 from drivers.arrays import Bools, Ints
-from drivers.signals import SATELLITE_SLOTS, SIGNAL_CODES
+from drivers.signals import SIGNAL_CODES
+from drivers.systems import SATELLITE_SLOTS
 
 
 class Continuity:

@@ -4,7 +4,8 @@ import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
 from drivers.gpstime import WEEK_S
-from drivers.signals import SATELLITE_SLOTS, SIGNAL_CODES
+from drivers.signals import SIGNAL_CODES
+from drivers.systems import SATELLITE_SLOTS
 
 
 class LockTracker:

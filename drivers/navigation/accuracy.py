@@ -2,6 +2,8 @@
 
 from bisect import bisect_left
 
+from drivers.systems import NavMessage
+
 NO_URA = 15
 NO_SISA = 255
 
@@ -11,6 +13,7 @@ _URA_M = (2.4, 3.4, 4.85, 6.85, 9.65, 13.65, 24.0, 48.0, 96.0, 192.0, 384.0, 768
 _SISA_M = tuple(
     cm / 100 for cm in (*range(50), *range(50, 100, 2), *range(100, 200, 4), *range(200, 601, 16))
 )
+_WITH_SISA = (NavMessage.INAV, NavMessage.FNAV)
 # Files round their metres, which must not push a value into the next index.
 _ROUNDING_M = 1e-4
 
@@ -33,6 +36,14 @@ def ura_index(accuracy_m: float | None) -> int:
 def sisa_index(accuracy_m: float | None) -> int:
     """The lowest SISA index that covers the accuracy."""
     return _covering_index(_SISA_M, accuracy_m, NO_SISA)
+
+
+def accuracy_m(message: NavMessage, index: int) -> float | None:
+    return (sisa_m if message in _WITH_SISA else ura_m)(index)
+
+
+def accuracy_index(message: NavMessage, accuracy_m: float | None) -> int:
+    return (sisa_index if message in _WITH_SISA else ura_index)(accuracy_m)
 
 
 def _covering_index(table_m: tuple[float, ...], accuracy_m: float | None, no_prediction: int) -> int:

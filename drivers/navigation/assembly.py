@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 
 from drivers.gpstime import DAY_S, WEEK_S, GpsTime, full_week
 from drivers.navigation import fnav, inav, lnav
-from drivers.navigation.ephemeris import GALILEO_FIRST_WEEK, accuracy_m, from_values
+from drivers.navigation.accuracy import accuracy_m
+from drivers.navigation.ephemeris import from_values
 from drivers.navigation.layout import Page, Values
-from drivers.records import HealthWarning, LeapSeconds, NavMessage, Record
-from drivers.signals import PER_SYSTEM
+from drivers.records import HealthWarning, LeapSeconds, Record
+from drivers.systems import PER_SYSTEM, NavMessage, System
 
 # Issue numbers come round again within hours, and I/NAV's health word has none. This leaves a weak signal
 # three tries at each page of the slowest message.
@@ -106,7 +107,7 @@ class Assembler:
             return None
         week, tow_s = int(values["week"]), float(values["tow_s"])
         if message is not NavMessage.LNAV:  # twelve bits last until 2078
-            return GpsTime(week + GALILEO_FIRST_WEEK, tow_s)
+            return GpsTime(week + System.GALILEO.row.first_week, tow_s)
         return None if self.near is None else GpsTime(full_week(week, 1024, self.near.week), tow_s)
 
     def _collect(self, satellite: int, page: Page) -> Values | None:
@@ -152,5 +153,5 @@ class Assembler:
 
 def _forbids_use(page: Page) -> bool:
     values = page.values
-    unbounded = "accuracy_index" in values and accuracy_m(page.message, values["accuracy_index"]) is None
+    unbounded = "accuracy_index" in values and accuracy_m(page.message, int(values["accuracy_index"])) is None
     return bool(unbounded or values.get("alert") or values.get("health"))

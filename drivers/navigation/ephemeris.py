@@ -4,12 +4,10 @@ from collections.abc import Mapping
 from math import tau
 
 from drivers.gpstime import WEEK_S, GpsTime
-from drivers.navigation.accuracy import sisa_index, sisa_m, ura_index, ura_m
+from drivers.navigation.accuracy import accuracy_index, accuracy_m
 from drivers.navigation.layout import Values
-from drivers.records import Ephemeris, NavMessage
-from drivers.signals import PER_SYSTEM
-
-GALILEO_FIRST_WEEK = 1024  # the GPS week in which Galileo's count began
+from drivers.records import Ephemeris
+from drivers.systems import PER_SYSTEM, NavMessage, constellation_of
 
 # The most that either system can broadcast (IS-GPS-200 tables 20-I and 20-III; Galileo OS SIS ICD 5.1).
 _LIMITS = {
@@ -27,10 +25,6 @@ _GROUP_DELAYS = {
 }
 
 
-def accuracy_m(message: NavMessage, index: float) -> float | None:
-    return (ura_m if message is NavMessage.LNAV else sisa_m)(int(index))
-
-
 def from_values(satellite: int, message: NavMessage, values: Mapping[str, float], near: GpsTime) -> Ephemeris:
     """`near` is within days of toe. Raises ValueError for values that no satellite could have sent."""
     limits = _LIMITS | dict.fromkeys(_GROUP_DELAYS[message], _LARGEST_GROUP_DELAY_S)
@@ -46,7 +40,7 @@ def from_values(satellite: int, message: NavMessage, values: Mapping[str, float]
         issue=int(values["issue"]),
         toe=near.nearest(values["toe_s"]),
         toc=near.nearest(values["toc_s"]),
-        accuracy_m=accuracy_m(message, values["accuracy_index"]),
+        accuracy_m=accuracy_m(message, int(values["accuracy_index"])),
         health=int(values["health"]),
         alert=bool(values.get("alert")),
         index_is_metres=False,
@@ -57,8 +51,8 @@ def from_values(satellite: int, message: NavMessage, values: Mapping[str, float]
 
 def to_values(ephemeris: Ephemeris, start: GpsTime) -> Values:
     """What a page that begins at `start` can say of the ephemeris."""
-    gps = ephemeris.message is NavMessage.LNAV
-    step_s = 16 if gps else 60
+    row = constellation_of(ephemeris.satellite)
+    step_s = row.toe_step_s
     if ephemeris.toe.tow_s % step_s or ephemeris.toc.tow_s % step_s:
         raise ValueError(f"{ephemeris.message} needs toe and toc to be multiples of {step_s} s")
     return {name: getattr(ephemeris, name) for name in (*_LIMITS, *_GROUP_DELAYS[ephemeris.message])} | {
@@ -66,10 +60,10 @@ def to_values(ephemeris: Ephemeris, start: GpsTime) -> Values:
         "issue": ephemeris.issue,
         "toe_s": ephemeris.toe.tow_s,
         "toc_s": ephemeris.toc.tow_s,
-        "accuracy_index": (ura_index if gps else sisa_index)(ephemeris.accuracy_m),
+        "accuracy_index": accuracy_index(ephemeris.message, ephemeris.accuracy_m),
         "health": ephemeris.health,
         "alert": ephemeris.alert,
-        "week": start.week if gps else start.week - GALILEO_FIRST_WEEK,
+        "week": start.week - row.first_week,
         "tow_s": start.tow_s,
     }
 

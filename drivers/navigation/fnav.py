@@ -4,7 +4,8 @@ from drivers.gpstime import GpsTime
 from drivers.navigation.bits import crc24q, unsigned
 from drivers.navigation.ephemeris import leap_values, to_values
 from drivers.navigation.layout import Field, Layout, Page, angle, angle_rate, part, read, scaled, write
-from drivers.records import Ephemeris, NavMessage
+from drivers.records import Ephemeris
+from drivers.systems import NavMessage
 
 PAGE_BITS = 238
 PAGE_S = 10

@@ -6,7 +6,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from drivers.navigation.bits import signed, unsigned
-from drivers.records import NavMessage
+from drivers.systems import NavMessage
 
 SEMICIRCLE_RAD = 3.1415926535898  # the value of pi that both interface documents prescribe
 

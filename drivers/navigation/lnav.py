@@ -6,7 +6,8 @@ from drivers.gpstime import WEEK_S, GpsTime
 from drivers.navigation.bits import unsigned
 from drivers.navigation.ephemeris import leap_values, to_values
 from drivers.navigation.layout import Field, Layout, Page, angle, angle_rate, part, read, scaled, write
-from drivers.records import Ephemeris, Klobuchar, NavMessage
+from drivers.records import Ephemeris, Klobuchar
+from drivers.systems import NavMessage
 
 PREAMBLE = 0x8B
 SUBFRAME_S = 6

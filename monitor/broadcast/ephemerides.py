@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 
 from drivers.gpstime import GpsTime
-from drivers.records import Ephemeris, HealthWarning, NavMessage
+from drivers.records import Ephemeris, HealthWarning
+from drivers.systems import NavMessage, constellation_of
 
-_GPS_HALF_FIT_S = 7200.0  # IS-GPS-200: the shortest fit interval is four hours, centred on toe
-_GALILEO_LIFE_S = 14400.0  # Galileo OS SDD: from toe until four hours after it
 _TAG_SLACK_S = 0.1  # receivers tag the second of a toe up to some milliseconds early
 _KEPT_PER_MESSAGE = 64  # while running; a file read beforehand is kept whole
 
@@ -17,15 +16,14 @@ Complaint = Ephemeris | HealthWarning
 
 def validity_s(ephemeris: Ephemeris) -> tuple[float, float]:
     """When an ephemeris may be used, in seconds since the GPS epoch."""
-    toe_s = ephemeris.toe.seconds
-    if ephemeris.message is NavMessage.LNAV:
-        return toe_s - _GPS_HALF_FIT_S - _TAG_SLACK_S, toe_s + _GPS_HALF_FIT_S
-    return toe_s - _TAG_SLACK_S, toe_s + _GALILEO_LIFE_S
+    toe_s, (from_s, until_s) = ephemeris.toe.seconds, constellation_of(ephemeris.satellite).valid_s
+    return toe_s + from_s - _TAG_SLACK_S, toe_s + until_s
 
 
 def plausible(ephemeris: Ephemeris) -> bool:
-    """Whether this describes a medium Earth orbit at all. Receivers pass on empty and test records."""
-    return 4500 < ephemeris.sqrt_a < 6000 and 0 <= ephemeris.eccentricity < 0.3 and abs(ephemeris.af0) < 0.1
+    """Whether this describes an orbit of its system at all. Receivers pass on empty and test records."""
+    least, most = constellation_of(ephemeris.satellite).sqrt_a_limits
+    return least < ephemeris.sqrt_a < most and 0 <= ephemeris.eccentricity < 0.3 and abs(ephemeris.af0) < 0.1
 
 
 @dataclass(slots=True)
@@ -40,8 +38,7 @@ class _Entry:
         toe_s = ephemeris.toe.seconds
         if self.heard_s > now_s:  # a last resort, and then the one that comes soonest
             return False, -toe_s, -self.heard_s, ephemeris.health != 0
-        # A fresh GPS upload has a toe a little before that of the set it replaces.
-        slot = round(toe_s / 1800) if ephemeris.message is NavMessage.LNAV else toe_s
+        slot = round(toe_s / constellation_of(ephemeris.satellite).upload_s)
         return True, slot, self.heard_s, ephemeris.health != 0
 
 

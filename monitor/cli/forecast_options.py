@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris
+from monitor.analysis.prediction.visibility import satellites_named
 from monitor.cli.options import Options, PositiveNumber, date_option, group, settings_of
 from monitor.settings.gbas import MOST_REFERENCES
 
@@ -69,7 +70,6 @@ def forecast_of(files: tuple[str, ...], options: Options) -> "Predictor":
     from monitor.analysis.prediction.nominal import DEFAULT
     from monitor.analysis.prediction.predictor import Predictor
     from monitor.analysis.prediction.span import from_utc
-    from monitor.analysis.prediction.visibility import satellites_named
 
     settings = settings_of(options)
     if (mask_deg := options["mask"]) is not None:

@@ -5,15 +5,15 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from drivers.gpstime import GpsTime
-from drivers.signals import PER_SYSTEM, SIGNAL_CODES, System
+from drivers.signals import SIGNAL_CODES
+from drivers.systems import CONSTELLATIONS, PER_SYSTEM, System, constellation_of, system_of
 from monitor.geometry.frames import geodetic_from_ecef
 from monitor.runtime.diagnosis import NO_EPHEMERIDES, RAW_DATA
 from monitor.runtime.inventory import Inventory
 
 Row = tuple[str, str]
 
-_NAMES = {System.GPS: "GPS", System.GALILEO: "Galileo"}
-_EPHEMERIS_REACH_S = 4 * 3600  # the longer of the two systems' validities
+_EPHEMERIS_REACH_S = max(row.valid_s[1] for row in CONSTELLATIONS)
 _FEWEST = 4  # satellites of each system: one constellation's fault is checked by the other alone
 
 
@@ -53,12 +53,12 @@ def services(inventories: list[Inventory]) -> list[Row]:
     bands: defaultdict[int, set[str]] = defaultdict(set)
     for satellite, signal in receiver.tracked:
         bands[satellite].add(SIGNAL_CODES[signal][0])
-    counts = Counter(System(satellite // PER_SYSTEM) for satellite in usable)
-    dual = sum("1" in bands[satellite] and len(bands[satellite]) > 1 for satellite in usable)
-    araim = " and ".join(f"{counts[system]} {_NAMES[system]}" for system in System if counts[system])
+    counts = Counter(system_of(satellite) for satellite in usable)
+    dual = sum(constellation_of(s).first_band in bands[s] and len(bands[s]) > 1 for s in usable)
+    araim = " and ".join(f"{counts[system]} {system.row.name}" for system in System if counts[system])
     araim = f"yes: {araim} satellites have ranges and ephemerides, {dual} of them on two frequencies."
-    if min(counts[system] for system in System) < _FEWEST:
-        araim += " Vertical guidance needs both GPS and Galileo, to cover a fault of a whole constellation."
+    if sum(count >= _FEWEST for count in counts.values()) < 2:
+        araim += " Vertical guidance needs two constellations, to cover a fault of a whole one."
     if dual < len(usable) / 2:
         araim += " On one frequency the ionosphere makes the levels large; a second one narrows them."
     if len(usable) <= _FEWEST:
@@ -127,12 +127,12 @@ def _span(first: GpsTime, last: GpsTime, *, dated: bool) -> str:
 
 def _signals(inventory: Inventory) -> list[Row]:
     rows = []
-    for system, name in _NAMES.items():
+    for system in System:
         counts = Counter(
             signal for satellite, signal in inventory.tracked if satellite // PER_SYSTEM == system
         )
         listed = ", ".join(f"{SIGNAL_CODES[signal]} on {counts[signal]}" for signal in sorted(counts))
-        rows.append((f"{name} signals", listed and f"{listed} satellites"))
+        rows.append((f"{system.row.name} signals", listed and f"{listed} satellites"))
     return rows
 
 

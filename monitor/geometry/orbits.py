@@ -1,4 +1,4 @@
-"""Broadcast orbits and clocks: IS-GPS-200, table 20-IV, which Galileo shares but for its constants."""
+"""Broadcast orbits and clocks: IS-GPS-200, table 20-IV, which the others share but for their constants."""
 
 from collections.abc import Sequence
 
@@ -6,12 +6,11 @@ import numpy as np
 
 from drivers.arrays import Floats
 from drivers.gpstime import WEEK_S, GpsTime
-from drivers.records import Ephemeris, NavMessage
+from drivers.records import Ephemeris
 from drivers.signals import SPEED_OF_LIGHT_M_S
+from drivers.systems import System, constellation_of
 
-EARTH_RATE_RAD_S = 7.2921151467e-5
-_GM_GPS = 3.986005e14
-_GM_GALILEO = 3.986004418e14
+EARTH_RATE_RAD_S = System.GPS.row.earth_rate_rad_s  # that of WGS 84
 
 _FIT_S = 60.0
 _NODES = np.linspace(-0.75, 0.5, 5)  # in minutes from the middle; signals are from before their epoch
@@ -20,14 +19,14 @@ _FROM_NODES = np.linalg.inv(np.vander(_NODES, increasing=True))
 
 def _constants(e: Ephemeris) -> tuple[float, ...]:
     """What does not depend on time, in the order that `Orbits.states` unpacks it."""
-    gm = _GM_GPS if e.message is NavMessage.LNAV else _GM_GALILEO
-    a = e.sqrt_a**2
+    row = constellation_of(e.satellite)
+    gm, earth_rad_s, a = row.gm_m3_s2, row.earth_rate_rad_s, e.sqrt_a**2
     relativity_s = -2 * gm**0.5 * e.eccentricity * e.sqrt_a / SPEED_OF_LIGHT_M_S**2
     return (
         e.toe.week, e.toe.tow_s, e.toe - e.toc, e.af0, e.af1, e.af2, relativity_s,
         a, (gm / a**3) ** 0.5 + e.delta_n, e.m0, e.eccentricity, (1 - e.eccentricity**2) ** 0.5, e.perigee,
         e.cus, e.cuc, e.crs, e.crc, e.cis, e.cic, e.i0, e.i_dot,
-        e.omega0 - EARTH_RATE_RAD_S * e.toe.tow_s, e.omega_dot - EARTH_RATE_RAD_S,
+        e.omega0 - earth_rad_s * e.toe.tow_s, e.omega_dot - earth_rad_s,
     )  # fmt: skip
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.arrays import Floats
+from drivers.arrays import Floats, Ints
 from drivers.signals import SPEED_OF_LIGHT_M_S
 from monitor.geometry.frames import Place
 from monitor.geometry.orbits import EARTH_RATE_RAD_S
@@ -20,6 +20,9 @@ class Sight:
     los_enu: Floats  # unit vectors towards the satellites
     el_rad: Floats
     az_rad: Floats  # clockwise from north, -π to π
+
+    def take(self, index: Ints) -> "Sight":
+        return Sight(self.range_m[index], self.los_enu[index], self.el_rad[index], self.az_rad[index])
 
 
 def earth_rotation_m(receiver_m: Floats, satellite_m: Floats) -> Floats:

@@ -2,9 +2,9 @@
 
 import enum
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +17,12 @@ from monitor.integrity.mhss import (
     Allocation,
     Bound,
     Priors,
-    Problem,
     Separation,
     bound,
     list_modes,
     separate,
 )
+from monitor.integrity.problem import Problem
 
 P_FA_CHI_SQUARE = 1e-8  # Blanch et al. (2012), the baseline ARAIM user algorithm
 _TRIES = 3  # candidates of each kind that get the full tests, best fit first; this caps an epoch's time
@@ -41,20 +41,37 @@ class Outcome(enum.Enum):
 
 @dataclass(frozen=True)
 class Verdict:
-    """The result for n satellites. With no fix, the float arrays are NaN."""
+    """The result for m rows. With no fix, the float arrays are NaN."""
 
     outcome: Outcome
     used: Bools
     newly_excluded: Bools
+    projection: Floats  # (3, m): east, north and up; zeros for the unused
     correction_enu_m: Floats  # (3,) to add to the position at which the residuals were formed
     covariance_enu_m2: Floats  # (3, 3) under the integrity sigmas
-    post_fit_m: Floats  # (n,) used or not; NaN for a satellite with nothing to be compared with
-    post_fit_sigma_m: Floats  # (n,) under the accuracy sigmas
-    hpl_m: float | None = None
-    vpl_m: float | None = None
-    emt_m: float | None = None
-    sigma_v_acc_m: float | None = None
-    prediction: Bound | None = None  # the fault modes of the used set, if it passed its tests
+    post_fit_m: Floats  # (m,) used or not; NaN for a row with nothing to be compared with
+    post_fit_sigma_m: Floats  # (m,) under the accuracy sigmas
+    bound: Bound | None = None  # the fault modes and levels of the used set, if it passed its tests
+
+    @classmethod
+    def without_fix(cls, m: int) -> "Verdict":
+        position, covariance, post_fit, sigma = (np.full(shape, np.nan) for shape in (3, (3, 3), m, m))
+        nobody = np.zeros((2, m), bool)
+        return cls(
+            Outcome.NO_FIX, nobody[0], nobody[1], np.zeros((3, m)), position, covariance, post_fit, sigma
+        )
+
+    @property
+    def hpl_m(self) -> float | None:
+        return _metres(self.bound.hpl_m) if self.bound else None
+
+    @property
+    def vpl_m(self) -> float | None:
+        return _metres(self.bound.vpl_m) if self.bound else None
+
+
+def _metres(value: Floats) -> float | None:
+    return number if math.isfinite(number := float(value)) else None
 
 
 @lru_cache(maxsize=256)
@@ -97,67 +114,67 @@ class _Fit(NamedTuple):
     consistent: bool  # the separation tests and the chi-square check all pass
 
 
-def _post_fit(sky: Problem, y_m: Floats, used: Bools, separation: Separation) -> tuple[Floats, Floats]:
-    """Every satellite's residual against the used set's position and clocks, and its sigma."""
-    same_clock = separation.modes.same_clock
-    orphan = same_clock @ used == 0
-    peers = same_clock * ((used | orphan) / sky.sigma_int_m**2)
-    less_position = sky.los_enu @ separation.projection
-    less_position.flat[:: len(y_m) + 1] += 1
-    operator = less_position - (peers @ less_position) / peers.sum(axis=1, keepdims=True)
-    post_fit_m = operator @ y_m
-    sigma_m = np.maximum(np.sqrt((operator * operator) @ sky.sigma_acc_m**2), _LEAST_SIGMA_M)
+def post_fit(
+    problem: Problem, y_m: Floats, used: Bools, design: Floats, estimator: Floats
+) -> tuple[Floats, Floats]:
+    """Every row's residual against the used set's position and clocks, and its sigma."""
+    operator = np.eye(len(y_m)) - design @ estimator
+    clocks = design[:, 3:]
     # A group that is wholly out has no clock estimate, so its members can only be compared with each other.
-    for clock in set(sky.clock[orphan].tolist()):
-        group = sky.clock == clock
-        if group.sum() > 1:
-            post_fit_m[group] -= np.median(post_fit_m[group])
-        else:
+    orphans = clocks.T[used @ clocks == 0] > 0
+    for group in orphans:
+        operator[group] -= np.average(operator[group], axis=0, weights=problem.sigma_int_m[group] ** -2)
+    post_fit_m = operator @ y_m
+    sigma_m = np.sqrt(np.maximum(np.vecdot(operator @ problem.accuracy_m2, operator), _LEAST_SIGMA_M**2))
+    for group in orphans:
+        post_fit_m[group] -= np.median(post_fit_m[group])
+        if group.sum() == 1:
             post_fit_m[group] = sigma_m[group] = np.nan
     return post_fit_m, sigma_m
 
 
-def _passes_chi_square(sky: Problem, post_fit_m: Floats, used: Bools, separation: Separation) -> bool:
-    modes = separation.modes
-    limit = _chi_square_limit(modes.redundancy)
-    normalised = (post_fit_m / sky.sigma_acc_m)[used]
+def _passes_chi_square(problem: Problem, y_m: Floats, separation: Separation) -> bool:
+    """`y_m` are the post-fit residuals, with zeros for the unused."""
+    limit, weight = _chi_square_limit(separation.modes.redundancy), problem.accuracy_weight
     # Our fit minimises a differently weighted sum, so it can only overstate χ²: a pass needs no second fit.
-    if normalised @ normalised <= limit:
-        return True
-    y_m = np.where(used, post_fit_m, 0.0)
     return bool(
-        chi_squares(sky.los_enu, sky.sigma_acc_m, modes.same_clock, modes.keep[:, :1], y_m)[0] <= limit
+        y_m @ weight @ y_m <= limit
+        or chi_squares(separation.design, weight, separation.modes.keep[:, :1], y_m)[0] <= limit
     )
 
 
 def _fit(
-    sky: Problem, y_m: Floats, support: tuple[Priors, ...], allocation: Allocation, out: Bools
+    problem: Problem, y_m: Floats, support: tuple[Priors, ...], allocation: Allocation, out: Bools
 ) -> _Fit | None:
-    constellation, excluded = tuple(sky.constellation.tolist()), tuple(out.nonzero()[0].tolist())
-    modes = list_modes(tuple(sky.clock.tolist()), constellation, support, allocation, excluded)
-    separation = separate(sky, modes, allocation)
+    first = problem.first_rows
+    excluded = tuple(out[first].nonzero()[0].tolist())
+    separation = separate(problem, list_modes(problem, support, allocation, excluded), allocation)
     if not separation.solvable[0]:
         return None
     used = ~out
-    post_fit_m, sigma_m = _post_fit(sky, y_m, used, separation)
+    post_fit_m, sigma_m = post_fit(problem, y_m, used, separation.design, separation.estimator)
     # Separations are the same for post-fit residuals, which are free of the large clock offsets.
-    separations_m = np.where(used, post_fit_m, 0.0) @ separation.difference
-    separated = not (np.abs(separations_m) <= separation.threshold_m).all()
-    consistent = not separated and _passes_chi_square(sky, post_fit_m, used, separation)
-    share = budget_share(constellation, excluded)
+    y_m = np.where(used, post_fit_m, 0.0)
+    separated = not (np.abs(y_m @ separation.difference) <= separation.threshold_m).all()
+    consistent = not separated and _passes_chi_square(problem, y_m, separation)
+    share = budget_share(tuple(problem.constellation[first].tolist()), excluded)
     return _Fit(used, separation, share, post_fit_m, sigma_m, separated, consistent)
 
 
-def _candidates(sky: Problem, y_m: Floats, fit: _Fit) -> Iterator[Bools]:
-    """Sets to exclude whose remainder passes the chi-square check: satellites, pairs, then constellations."""
-    singles = np.eye(len(y_m), dtype=bool)[:, fit.used]
+def singles_and_pairs(problem: Problem, used: Bools) -> tuple[Bools, Bools]:
+    """(m, sets): the rows of each used satellite, and of each two."""
+    singles = problem.owner[:, None] == np.unique(problem.owner[used])
     first, second = np.triu_indices(singles.shape[1], 1)
-    wholes = sky.constellation[:, None] == np.unique(sky.constellation[fit.used])
+    return singles, singles[:, first] | singles[:, second]
+
+
+def _candidates(problem: Problem, y_m: Floats, fit: _Fit) -> Iterator[Bools]:
+    """Sets to exclude whose remainder passes the chi-square check: satellites, pairs, then constellations."""
+    wholes = problem.constellation[:, None] == np.unique(problem.constellation[fit.used])
 
     def fits(keep: Bools) -> tuple[Bools, Floats, list[int]]:
-        same_clock = fit.separation.modes.same_clock
-        spare = redundancy(sky.clock, keep)
-        chi_square = chi_squares(sky.los_enu, sky.sigma_acc_m, same_clock, keep.astype(np.float64), y_m)
+        spare = redundancy(problem.clock, keep)
+        chi_square = chi_squares(fit.separation.design, problem.accuracy_weight, keep.astype(np.float64), y_m)
         # A remainder with nothing to spare fits any fault perfectly, which proves nothing.
         best_first = np.argsort(chi_square).tolist()
         return (
@@ -168,12 +185,12 @@ def _candidates(sky: Problem, y_m: Floats, fit: _Fit) -> Iterator[Bools]:
 
     others, apart, sound = fits(fit.used[:, None] & ~wholes)
     apart_with_held_out = apart if fit.used.all() else fits(~wholes)[1]
-    for removed in (singles, singles[:, first] | singles[:, second]):
+    for removed in singles_and_pairs(problem, fit.used):
         keep, chi_square, fitting = fits(fit.used[:, None] & ~removed)
         for k in fitting[:_TRIES]:
             # If the constellations fit far better apart, one has moved as a whole and this is a scapegoat.
             # Two faults in one constellation are rarer than that, so they must fit far better themselves.
-            twice = (wholes & ~keep[:, [k]]).sum(axis=0).max() > 1
+            twice = (wholes & ~keep[:, [k]])[problem.first_rows].sum(axis=0).max() > 1
             if chi_square[k] <= (
                 apart_with_held_out.sum() - _FAR_BETTER if twice else apart.sum() + _FAR_BETTER
             ):
@@ -182,89 +199,71 @@ def _candidates(sky: Problem, y_m: Floats, fit: _Fit) -> Iterator[Bools]:
         yield ~others[:, sound[0]]
 
 
-def _metres(value: Floats) -> float | None:
-    return number if math.isfinite(number := float(value)) else None
-
-
-def _verdict(sky: Problem, y_m: Floats, fit: _Fit, allocation: Allocation, newly_excluded: Bools) -> Verdict:
-    separation = fit.separation
-    position = (
-        separation.projection @ y_m,
-        separation.covariance_m2[..., 0],
-        fit.post_fit_m,
-        fit.post_fit_sigma_m,
-    )
-    if not fit.consistent:
-        return Verdict(Outcome.ALARM, fit.used, newly_excluded, *position)
-    prediction = bound(sky, separation, allocation, fit.share)
-    hpl_m, vpl_m = _metres(prediction.hpl_m), _metres(prediction.vpl_m)
-    outcome = Outcome.REPAIRED if newly_excluded.any() else Outcome.PASSED
-    return Verdict(
-        Outcome.UNPROTECTED if hpl_m is None else outcome,
-        fit.used,
-        newly_excluded,
-        *position,
-        hpl_m=hpl_m,
-        vpl_m=vpl_m,
-        emt_m=None if vpl_m is None else float(prediction.emt_m),
-        sigma_v_acc_m=float(prediction.sigma_v_acc_m),
-        prediction=prediction,
-    )
-
-
-def _no_fix(n: int) -> Verdict:
-    unknown = (np.full(shape, np.nan) for shape in ((3,), (3, 3), (n,), (n,)))
-    position, covariance, post_fit, sigma = unknown
-    return Verdict(
-        Outcome.NO_FIX, np.zeros(n, bool), np.zeros(n, bool), position, covariance, post_fit, sigma
-    )
+def _verdict(
+    problem: Problem, y_m: Floats, fit: _Fit, allocation: Allocation, newly_excluded: Bools
+) -> Verdict:
+    separation, outcome, levels = fit.separation, Outcome.ALARM, None
+    if fit.consistent:
+        levels = bound(problem, separation, allocation, fit.share)
+        outcome = Outcome.REPAIRED if newly_excluded.any() else Outcome.PASSED
+        outcome = outcome if math.isfinite(levels.hpl_m) else Outcome.UNPROTECTED
+    position = separation.projection, separation.projection @ y_m, separation.covariance_m2[..., 0]
+    return Verdict(outcome, fit.used, newly_excluded, *position, fit.post_fit_m, fit.post_fit_sigma_m, levels)
 
 
 def _judge(
-    sky: Problem, y_m: Floats, support: tuple[Priors, ...], allocation: Allocation, held_out: Bools
+    support: tuple[Priors, ...], allocation: Allocation, problem: Problem, y_m: Floats, held_out: Bools
 ) -> Verdict:
-    fit = _fit(sky, y_m, support, allocation, held_out) if len(y_m) > 3 else None
+    fit = _fit(problem, y_m, support, allocation, held_out)
     if fit is None:
-        return _no_fix(len(y_m))
+        return Verdict.without_fix(len(y_m))
     # A chi-square failure alone points outside the threat model, where exclusion is not to be trusted.
     if fit.separated:
-        for out in _candidates(sky, y_m, fit):
-            trial = _fit(sky, y_m, support, allocation, out)
+        for out in _candidates(problem, y_m, fit):
+            trial = _fit(problem, y_m, support, allocation, out)
             if trial is not None and trial.consistent:
-                verdict = _verdict(sky, y_m, trial, allocation, out & ~held_out)
+                verdict = _verdict(problem, y_m, trial, allocation, out & ~held_out)
                 if verdict.outcome is Outcome.REPAIRED:
                     return verdict
                 break  # the likeliest culprit cannot be spared, and any other would be a scapegoat
-    return _verdict(sky, y_m, fit, allocation, np.zeros(len(y_m), bool))
+    return _verdict(problem, y_m, fit, allocation, np.zeros(len(y_m), bool))
 
 
-def _sound(sky: Problem, residual_m: Floats) -> Bools:
-    """The satellites whose numbers can be computed with."""
-    size = np.array([residual_m, sky.sigma_int_m, sky.sigma_acc_m, sky.bias_m, *sky.los_enu.T])
-    positive = np.minimum(sky.sigma_int_m, sky.sigma_acc_m) >= _LEAST_SIGMA_M
-    sound: Bools = (np.abs(size).max(axis=0) < _LARGEST_M) & positive & (sky.bias_m >= 0)
+def _sound(problem: Problem, residual_m: Floats) -> Bools:
+    """The rows whose numbers can be computed with."""
+    size = np.array(
+        [residual_m, problem.sigma_int_m, problem.sigma_acc_m, problem.bias_m, *problem.los_enu.T]
+    )
+    positive = np.minimum(problem.sigma_int_m, problem.sigma_acc_m) >= _LEAST_SIGMA_M
+    sound: Bools = (np.abs(size).max(axis=0) < _LARGEST_M) & positive & (problem.bias_m >= 0)
     return sound
 
 
 def protect(
-    sky: Problem, residual_m: Floats, support: tuple[Priors, ...], allocation: Allocation, held_out: Bools
+    problem: Problem, residual_m: Floats, support: tuple[Priors, ...], allocation: Allocation, held_out: Bools
 ) -> Verdict:
-    """Judges one epoch from its measured less predicted ranges (n,).
+    """Judges one epoch from its measured less predicted ranges (m,).
 
-    `held_out` marks satellites excluded earlier and still in view; they stay out. A satellite with a number
-    that is not finite, or a sigma that is not positive, counts as not in view.
+    `held_out` marks the rows of satellites excluded earlier and still in view; they stay out. A row with a
+    number that is not finite, or a sigma that is not positive, counts as not in view.
     """
-    sound = _sound(sky, residual_m)
+    return on_sound_rows(partial(_judge, support, allocation), problem, residual_m, held_out)
+
+
+def on_sound_rows(
+    judge: Callable[[Problem, Floats, Bools], Verdict], problem: Problem, residual_m: Floats, held_out: Bools
+) -> Verdict:
+    sound = _sound(problem, residual_m)
+    if np.count_nonzero(sound) < 4:
+        return Verdict.without_fix(len(sound))
     if sound.all():
-        return _judge(sky, residual_m, support, allocation, held_out)
-    verdict = _judge(sky.select(sound), residual_m[sound], support, allocation, held_out[sound])
-    blank = _no_fix(len(sound))
+        return judge(problem, residual_m, held_out)
+    verdict = judge(problem.select(sound), residual_m[sound], held_out[sound])
+    blank = Verdict.without_fix(len(sound))
     blank.used[sound], blank.newly_excluded[sound] = verdict.used, verdict.newly_excluded
     blank.post_fit_m[sound], blank.post_fit_sigma_m[sound] = verdict.post_fit_m, verdict.post_fit_sigma_m
-    return replace(
-        verdict,
-        used=blank.used,
-        newly_excluded=blank.newly_excluded,
-        post_fit_m=blank.post_fit_m,
-        post_fit_sigma_m=blank.post_fit_sigma_m,
-    )
+    blank.projection[:, sound] = verdict.projection
+    found = {
+        name: getattr(verdict, name) for name in ("outcome", "correction_enu_m", "covariance_enu_m2", "bound")
+    }
+    return replace(blank, **found)

@@ -14,8 +14,9 @@ from scipy.special import ndtri
 from drivers.arrays import Bools, Floats, Ints
 from drivers.errors import InputError
 from monitor.integrity.fault_modes import Fault, Listing, list_faults, merge
-from monitor.integrity.least_squares import redundancy, solve_subsets
+from monitor.integrity.least_squares import clock_columns, redundancy, solve_subsets, with_clocks
 from monitor.integrity.levels import solve_levels_m
+from monitor.integrity.problem import Problem
 
 # The part of the integrity budget that belongs to the full set of satellites. The rest is kept for exclusion.
 FULL_SET_SHARE = 0.5
@@ -53,33 +54,11 @@ class Priors:
     mfd_const_h: float
 
 
-@dataclass(frozen=True)
-class Problem:
-    """n satellites. For `predict`, the float arrays may share leading batch axes."""
-
-    los_enu: Floats  # (n, 3) unit vectors to the satellites
-    clock: Ints  # (n,) satellites with the same number share a receiver clock
-    constellation: Ints  # (n,) indices into the support data
-    sigma_int_m: Floats
-    sigma_acc_m: Floats
-    bias_m: Floats
-
-    def select(self, chosen: Bools) -> "Problem":
-        return Problem(
-            self.los_enu[..., chosen, :],
-            self.clock[chosen],
-            self.constellation[chosen],
-            self.sigma_int_m[..., chosen],
-            self.sigma_acc_m[..., chosen],
-            self.bias_m[..., chosen],
-        )
-
-
 class Modes(NamedTuple):
     """The subsets to solve. They depend on no geometry, so one instance serves many epochs."""
 
-    keep: Floats  # (n, K) ones and zeros
-    same_clock: Floats  # (n, n) ones and zeros
+    keep: Floats  # (m, K) ones and zeros
+    clocks: Floats  # (m, groups) the clock columns of G
     p: Floats  # (K,) the weight of each term of the level equation: 2 for the first, which has two tails
     p_exposure: Floats  # (K,) 1 for the first
     p_common: float  # unmonitored whichever satellites are excluded
@@ -95,12 +74,17 @@ class Separation(NamedTuple):
     solvable: Bools  # (..., K)
     n_modes: Ints  # (...) solvable fault modes
     p_lost: Floats  # (...) `modes.p_lost` and the modes that the geometry cannot solve
-    projection: Floats  # (..., 3, n) of the set in use
-    difference: Floats  # (..., 3, n, K) S_k − S_0
+    design: Floats  # (..., m, unknowns) G
+    estimator: Floats  # (..., unknowns, m) S_0, of the set in use
+    difference: Floats  # (..., 3, m, K) S_k − S_0
     covariance_m2: Floats  # (..., 3, 3, K)
     sigma_m: Floats  # (..., 3, K)
     bias_m: Floats  # (..., 3, K)
     threshold_m: Floats  # (..., 3, K)
+
+    @property
+    def projection(self) -> Floats:
+        return self.estimator[..., :3, :]
 
 
 class Bound(NamedTuple):
@@ -110,13 +94,17 @@ class Bound(NamedTuple):
     hpl_m: Floats
     vpl_m: Floats
     emt_m: Floats
-    sigma_v_acc_m: Floats
+    accuracy_m2: Floats  # (..., 3, 3) the position's covariance under the accuracy sigmas
     share: float
     separation: Separation
 
     @property
     def p_not_monitored(self) -> Floats:
         return self.separation.modes.p_common + self.separation.p_lost
+
+    @property
+    def sigma_v_acc_m(self) -> Floats:
+        return np.sqrt(self.accuracy_m2[..., 2, 2])
 
     @property
     def n_modes(self) -> Ints:
@@ -145,24 +133,24 @@ def _kept(removed: list[int], n: int) -> Bools:
     return kept
 
 
-def _solvable(faults: list[Fault], clock: Ints) -> tuple[list[Fault], float]:
-    """The faults that leave as many satellites as unknowns, and the probability of the others."""
-    spare = redundancy(clock, _kept([fault.satellites for fault in faults], len(clock))).tolist()
+def _solvable(faults: list[Fault], clock: Ints, owner: Ints) -> tuple[list[Fault], float]:
+    """The faults that leave as many rows as unknowns, and the probability of the others."""
+    spare = redundancy(clock, _kept([fault.satellites for fault in faults], len(clock))[owner]).tolist()
     pairs = list(zip(faults, spare, strict=True))
     return [fault for fault, n in pairs if n >= 0], sum(fault.p_exposure for fault, n in pairs if n < 0)
 
 
 @lru_cache(maxsize=256)
-def list_modes(
+def _list_modes(
     clock: tuple[int, ...],
+    owner: tuple[int, ...],
     constellation: tuple[int, ...],
     support: tuple[Priors, ...],
     allocation: Allocation,
-    excluded: tuple[int, ...] = (),
-    listing: Listing = Listing.GROUPED,
-    p_sat: tuple[float, ...] | None = None,
+    excluded: tuple[int, ...],
+    listing: Listing,
+    p_sat: tuple[float, ...] | None,
 ) -> Modes:
-    """The modes of the whole sky, with the `excluded` satellites then taken out of every subset."""
     exposure_s = allocation.exposure_s
     narrow = tuple(
         _event(1 << i, support[c].p_sat if p_sat is None else p_sat[i], support[c].mfd_sat_h, exposure_s)
@@ -174,16 +162,16 @@ def list_modes(
     )
     listed, p_unlisted = list_faults(narrow, wide, allocation.p_thres, listing)
 
-    clocks = np.array(clock, dtype=np.int64)
-    whole_sky, p_unsolvable = _solvable(list(listed), clocks)
+    clocks, owners = np.array([clock, owner], dtype=np.int64)
+    whole_sky, p_unsolvable = _solvable(list(listed), clocks, owners)
     out = sum(1 << i for i in excluded)
     # A fault of excluded satellites alone leaves the set in use fault-free, which the first term covers.
     reduced = merge(Fault(bits | out, p, exposure) for bits, p, exposure in whole_sky if bits & ~out)
-    faults, p_lost = _solvable(reduced, clocks)
-    keep = _kept([out] + [fault.satellites for fault in faults], len(clock))
+    faults, p_lost = _solvable(reduced, clocks, owners)
+    keep = _kept([out] + [fault.satellites for fault in faults], len(clock))[owners]
     return Modes(
         keep=np.ascontiguousarray(keep, dtype=np.float64),
-        same_clock=(clocks[:, None] == clocks).astype(np.float64),
+        clocks=clock_columns(clocks),
         p=np.array([2.0] + [fault.p for fault in faults]),
         p_exposure=np.array([1.0] + [fault.p_exposure for fault in faults]),
         p_common=p_unlisted + p_unsolvable,
@@ -191,6 +179,20 @@ def list_modes(
         n_unsolvable=len(listed) - len(whole_sky) + len(reduced) - len(faults),
         redundancy=int(redundancy(clocks, keep[:, :1])[0]),
     )
+
+
+def list_modes(
+    problem: Problem,
+    support: tuple[Priors, ...],
+    allocation: Allocation,
+    excluded: tuple[int, ...] = (),
+    listing: Listing = Listing.GROUPED,
+    p_sat: tuple[float, ...] | None = None,
+) -> Modes:
+    """The modes of the whole sky, with the `excluded` satellites then taken out of every subset."""
+    shape = problem.clock, problem.owner, problem.constellation[problem.first_rows]
+    clock, owner, constellation = (tuple(numbers.tolist()) for numbers in shape)
+    return _list_modes(clock, owner, constellation, support, allocation, excluded, listing, p_sat)
 
 
 @lru_cache(maxsize=16)
@@ -203,16 +205,13 @@ def _per_axis(allocation: Allocation) -> tuple[Floats, Floats]:
     return np.maximum(false_alert, 1e-300), integrity / a.n_es_int
 
 
-def _weighted_sum(weights: Floats, terms: Floats) -> Floats:
-    """Σ over satellites of `weights` (..., n) times `terms` (..., 3, n, K)."""
-    return (weights[..., None, None, :] @ terms)[..., 0, :]
-
-
-def separate(sky: Problem, modes: Modes, allocation: Allocation) -> Separation:
+def separate(problem: Problem, modes: Modes, allocation: Allocation) -> Separation:
     """Every subset's estimator, sigma, bias bound and threshold."""
-    projection, covariance_m2, solvable = solve_subsets(
-        sky.los_enu, sky.sigma_int_m, modes.same_clock, modes.keep
-    )
+    design = with_clocks(problem.los_enu, modes.clocks)
+    subsets = solve_subsets(design, problem.weight, modes.keep)
+    projection, solvable = subsets.projections(modes.keep), subsets.solvable
+    covariance_m2 = np.moveaxis(subsets.covariance_m2[..., :3, :3], -3, -1)
+    estimator = subsets.estimator(modes.keep)
     if modes.redundancy < 0:
         solvable = np.zeros_like(solvable)
     if not solvable.all():
@@ -220,25 +219,29 @@ def separate(sky: Problem, modes: Modes, allocation: Allocation) -> Separation:
         where, fix = solvable[..., None, None, :], np.where(solvable[..., None, None, :1], 1.0, np.nan)
         projection = np.where(where, projection, projection[..., :1] * fix)
         covariance_m2 = np.where(where, covariance_m2, covariance_m2[..., :1] * fix)
+        estimator = estimator * fix[..., 0]
     n_modes = solvable[..., 1:].sum(axis=-1)
     difference = projection - projection[..., :1]
     k_fa = -ndtri(_per_axis(allocation)[0] / np.maximum(n_modes, 1)[..., None])
-    sigma_separation_m = np.sqrt(_weighted_sum(sky.sigma_acc_m**2, difference * difference))
+    sigma_separation_m = np.sqrt(
+        (problem.accuracy_m2[..., None, :, :] @ difference * difference).sum(axis=-2)
+    )
     return Separation(
         modes=modes,
         solvable=solvable,
         n_modes=n_modes,
         p_lost=modes.p_lost + ~solvable @ modes.p_exposure,
-        projection=projection[..., 0],
+        design=design,
+        estimator=estimator,
         difference=difference,
         covariance_m2=covariance_m2,
         sigma_m=np.sqrt(np.einsum("...iik->...ik", covariance_m2)),
-        bias_m=_weighted_sum(sky.bias_m, np.abs(projection)),
+        bias_m=(problem.bias_m[..., None, None, :] @ np.abs(projection))[..., 0, :],
         threshold_m=np.maximum(k_fa[..., None] * sigma_separation_m, _LEAST_THRESHOLD_M),
     )
 
 
-def bound(sky: Problem, separation: Separation, allocation: Allocation, share: float) -> Bound:
+def bound(problem: Problem, separation: Separation, allocation: Allocation, share: float) -> Bound:
     """The levels of a set that owns `share` of what the unmonitored faults leave of the integrity budget."""
     modes = separation.modes
     budget = share * (allocation.phmi_vert + allocation.phmi_hor - modes.p_common) - separation.p_lost
@@ -256,26 +259,25 @@ def bound(sky: Problem, separation: Separation, allocation: Allocation, share: f
         emt_m=(separation.threshold_m[..., 2, 1:] * (p[..., 1:] >= allocation.p_emt)).max(
             axis=-1, initial=0.0
         ),
-        sigma_v_acc_m=np.sqrt(np.vecdot(separation.projection[..., 2, :] ** 2, sky.sigma_acc_m**2)),
+        accuracy_m2=separation.projection @ problem.accuracy_m2 @ separation.projection.mT,
         share=share,
         separation=separation,
     )
 
 
 def predict(
-    sky: Problem,
+    problem: Problem,
     support: tuple[Priors, ...],
     allocation: Allocation,
     share: float = FULL_SET_SHARE,
     listing: Listing = Listing.GROUPED,
     p_sat: Floats | None = None,
 ) -> Bound:
-    """The levels of a sky, or of a batch of skies that share `clock` and `constellation`.
+    """The levels of a problem, or of a batch that share `clock` and `constellation`.
 
     The defaults give what the live monitor gives; `share=1` is detection without exclusion. `p_sat` (n,)
     replaces the support data's probability, satellite by satellite.
     """
     own_p_sat = None if p_sat is None else tuple(p_sat.tolist())
-    clock, constellation = tuple(sky.clock.tolist()), tuple(sky.constellation.tolist())
-    modes = list_modes(clock, constellation, support, allocation, (), listing, own_p_sat)
-    return bound(sky, separate(sky, modes, allocation), allocation, share)
+    modes = list_modes(problem, support, allocation, (), listing, own_p_sat)
+    return bound(problem, separate(problem, modes, allocation), allocation, share)

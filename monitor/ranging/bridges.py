@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.arrays import Floats, Ints
-from drivers.signals import PER_SYSTEM
+from drivers.systems import PER_SYSTEM
 from monitor.ranging.combinations import Combinations
 
 _LEAST_WITNESSES = 3  # so that the median survives one fault

@@ -1,17 +1,18 @@
-"""Every range that an epoch's signals allow: L1 alone, and L1 with each other band, free of ionosphere."""
+"""Every range that an epoch's signals allow: L1 alone, and L1 with each other band, free of ionosphere.
+
+"L1" stands for the first band of any constellation.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
-from drivers.signals import FREQUENCY_HZ, SATELLITE_SLOTS, SIGNAL_CODES, WAVELENGTH_M
+from drivers.signals import FREQUENCY_HZ, SIGNAL_CODES, WAVELENGTH_M
+from drivers.systems import CONSTELLATIONS, PER_SYSTEM, SATELLITE_SLOTS
 
 _SIGNALS = len(SIGNAL_CODES)
-_ON_L1 = np.array([code[0] == "1" for code in SIGNAL_CODES])
-# The ionosphere-free range is L1 + weight × (L1 - other).
-_SQUARED_RATIO = (FREQUENCY_HZ[0] / FREQUENCY_HZ) ** 2
-_WEIGHT = np.divide(1, _SQUARED_RATIO - 1, out=np.zeros(_SIGNALS), where=~_ON_L1)
+_ON_L1 = np.array([[code[0] == row.first_band for code in SIGNAL_CODES] for row in CONSTELLATIONS])
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -25,22 +26,25 @@ class Combinations:
     second_signal: Ints
     identity: Ints  # one number for the satellite and both signals
     dual: Bools
-    weight: Floats
+    weight: Floats  # the range is L1 + weight × (L1 − the other)
     noise_gain: Floats  # F: what the combination does to equal, independent errors on its two signals
     wavelength_m: Floats  # by row of the observations
 
     @classmethod
     def of(cls, satellite: Ints, signal: Ints, has_range: Bools) -> "Combinations":
-        on_l1 = np.flatnonzero(_ON_L1[signal] & has_range)
+        first_band = _ON_L1[satellite // PER_SYSTEM, signal]
+        on_l1 = np.flatnonzero(first_band & has_range)
         best_last = on_l1[np.argsort(-signal[on_l1], kind="stable")]
         l1_row = np.full(SATELLITE_SLOTS, -1)
         l1_row[satellite[best_last]] = best_last
         partner = l1_row[satellite]
         second = np.flatnonzero(
-            has_range & (partner >= 0) & (~_ON_L1[signal] | (partner == np.arange(len(signal))))
+            has_range & (partner >= 0) & (~first_band | (partner == np.arange(len(signal))))
         )
         second = second[np.lexsort((signal[second], satellite[second]))]
-        first, weight = partner[second], _WEIGHT[signal[second]]
+        first = partner[second]
+        gamma = (FREQUENCY_HZ[signal[first]] / FREQUENCY_HZ[signal[second]]) ** 2
+        weight = np.divide(1, gamma - 1, out=np.zeros(len(first)), where=first != second)
         return cls(
             first=first,
             second=second,

@@ -6,6 +6,7 @@ from drivers.arrays import Floats
 from drivers.gpstime import DAY_S
 from drivers.records import Klobuchar
 from drivers.signals import SPEED_OF_LIGHT_M_S
+from monitor.geometry.frames import Place
 
 _SHELL_RATIO = 6378.1363 / (6378.1363 + 350.0)
 
@@ -41,3 +42,11 @@ def klobuchar(
     magnetic_deg = np.abs(magnetic_lat) * 180
     vertical_sigma_m = np.where(magnetic_deg <= 20, 9.0, np.where(magnetic_deg <= 55, 4.5, 6.0))
     return delay_m, np.maximum(delay_m / 5, obliquity(el_rad) * vertical_sigma_m)
+
+
+def broadcast_m(
+    model: Klobuchar | None, uncorrected_m: float, place: Place, az_rad: Floats, el_rad: Floats, tow_s: float
+) -> tuple[Floats, Floats]:
+    """The same, if coefficients have been heard. If not, `uncorrected_m` bounds the whole vertical delay."""
+    delay_m, sigma_m = klobuchar(model or NIGHT, place.lat_deg, place.lon_deg, az_rad, el_rad, tow_s)
+    return delay_m, sigma_m if model else obliquity(el_rad) * uncorrected_m

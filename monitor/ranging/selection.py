@@ -9,13 +9,15 @@ import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
 from drivers.errors import InputError
-from drivers.records import Ephemeris, HealthWarning, NavMessage
-from drivers.signals import (
+from drivers.records import Ephemeris, HealthWarning
+from drivers.signals import SIGNAL_CODES, SPEED_OF_LIGHT_M_S
+from drivers.systems import (
+    ANY_FLAG,
     PER_SYSTEM,
     SATELLITE_NAMES,
-    SIGNAL_CODES,
-    SPEED_OF_LIGHT_M_S,
+    NavMessage,
     System,
+    constellation_of,
     satellite_named,
 )
 from monitor.broadcast.ephemerides import Ephemerides
@@ -26,18 +28,6 @@ from monitor.ranging.smoothing import Ranges
 from monitor.settings.models import RangingSettings
 
 _PROVEN_S = 10.0  # a better signal must have stayed this long before we change to it
-
-_ANY_FLAG = -1
-# Galileo's validity and status bits for each band, as RINEX packs them.
-_GALILEO_HEALTH = {"1": 0o007, "5": 0o070, "7": 0o700}
-_GALILEO_BANDS = {NavMessage.INAV: "17", NavMessage.FNAV: "5"}  # whose flags each message carries
-# The messages whose clock can serve L1 with each band, best first. F/NAV says nothing of E5b.
-_GALILEO_MESSAGES = {
-    "1": (NavMessage.INAV, NavMessage.FNAV),
-    "5": (NavMessage.FNAV, NavMessage.INAV),
-    "7": (NavMessage.INAV,),
-}
-
 
 _orbits = lru_cache(maxsize=8)(Orbits)  # most changes of selection keep the same ephemerides
 
@@ -65,6 +55,12 @@ class Plan:
     single: bool = True
     dual: bool = True
     bridged: bool = False  # the service applies `Selection.bridges`
+
+    def __or__(self, other: "Plan") -> "Plan":
+        systems = tuple(sorted({*self.systems, *other.systems}))
+        return Plan(
+            systems, self.single or other.single, self.dual or other.dual, self.bridged or other.bridged
+        )
 
 
 class Choice(NamedTuple):
@@ -97,7 +93,10 @@ class Selection:
         satellite = combinations.satellite[columns]
         signals = [combinations.name(choice.column) for choice in choices]
         groups = [(e.satellite // PER_SYSTEM, name) for e, name in zip(ephemerides, signals, strict=True)]
-        delays_s = [group_delay_s(e, name[-2]) for e, name in zip(ephemerides, signals, strict=True)]
+        delays_s = [
+            (1 + weight) * group_delay_s(e, name[0]) - weight * group_delay_s(e, name[-2])
+            for e, name, weight in zip(ephemerides, signals, combinations.weight[columns], strict=True)
+        ]
         return cls(
             columns=columns,
             satellite=satellite,
@@ -120,25 +119,20 @@ class Selection:
 
 
 def group_delay_s(ephemeris: Ephemeris, band: str) -> float:
-    """What to take from the broadcast clock for L1 alone (band "1") or combined with another band."""
-    e5a_s, e5b_s = ephemeris.bgd_e5a_s or 0.0, ephemeris.bgd_e5b_s or 0.0
-    if ephemeris.message is NavMessage.LNAV:
-        # The clock is that of L1/L2. Without inter-signal corrections, L1/L5 is best taken as L1.
-        return 0.0 if band == "2" else ephemeris.tgd_s or 0.0
-    own_s = e5a_s if ephemeris.message is NavMessage.FNAV else e5b_s
-    return own_s - {"1": 0.0, "5": e5a_s, "7": e5b_s}[band]
+    """How much later than the broadcast clock says the signals of a band leave."""
+    terms = constellation_of(ephemeris.satellite).bands[band].delays[ephemeris.message]
+    return sum(factor * (getattr(ephemeris, name) or 0.0) for name, factor in terms.items())
 
 
-def objection(store: Ephemerides, ephemeris: Ephemeris, band: str) -> Unused | None:
-    """What the navigation messages have against using L1 with this band."""
-    complaints = store.complaints(ephemeris.satellite)
+def objection(store: Ephemerides, ephemeris: Ephemeris, *bands: str) -> Unused | None:
+    """What the navigation messages have against using the first band, alone or with these."""
+    row, complaints = constellation_of(ephemeris.satellite), store.complaints(ephemeris.satellite)
     said = [ephemeris, *(complaint for complaint in complaints if isinstance(complaint, Ephemeris))]
-    watched = _ANY_FLAG
-    if ephemeris.message is not NavMessage.LNAV:
-        said += [e for message in _GALILEO_BANDS if (e := store.in_force(ephemeris.satellite, message))]
+    said += [e for message in row.messages if (e := store.in_force(ephemeris.satellite, message))]
+    heard, watched = {e.message for e in said}, 0
+    for band in map(row.bands.__getitem__, (row.first_band, *bands)):
         # A signal that no message speaks for is not known to be healthy, so then any flag counts.
-        if {"1", band} <= {covered for e in said for covered in _GALILEO_BANDS[e.message]}:
-            watched = _GALILEO_HEALTH["1"] | _GALILEO_HEALTH[band]
+        watched |= band.health_bits if band.flagged_in in heard else ANY_FLAG
     warned = any(isinstance(complaint, HealthWarning) for complaint in complaints)
     if warned or any(e.health & watched or e.alert for e in said):
         return Unused.UNHEALTHY
@@ -189,23 +183,23 @@ class Selector:
         return selection.bridged(combinations) if self._plan.bridged else selection
 
     def _takes(self, satellite: int, band: str) -> bool:
-        if band == "1":
+        row = constellation_of(satellite)
+        if band == row.first_band:
             return self._plan.single
-        return self._plan.dual and (self._gps_l5 or band != "5" or satellite >= PER_SYSTEM)
+        return self._plan.dual and (self._gps_l5 or not row.bands[band].on_request)
 
     def _best(
         self, satellite: int, offered: list[tuple[int, str]], store: Ephemerides, proven: list[bool]
     ) -> Choice | None:
         """Usable first, then proven, then two frequencies, then those with their own clock."""
-        ranked = []
+        row, ranked = constellation_of(satellite), []
         for column, band in offered:
-            messages = (NavMessage.LNAV,) if satellite < PER_SYSTEM else _GALILEO_MESSAGES[band]
-            for borrowed, message in enumerate(messages):
+            for borrowed, message in enumerate(row.bands[band].delays):
                 if (ephemeris := store.in_force(satellite, message)) is not None:
                     reason = (
                         Unused.IGNORED if satellite in self._ignored else objection(store, ephemeris, band)
                     )
-                    rank = (reason is not None, not proven[column], band == "1", borrowed, column)
+                    rank = (reason is not None, not proven[column], band == row.first_band, borrowed, column)
                     ranked.append((rank, Choice(column, ephemeris, reason)))
                     break
         return min(ranked, key=lambda pair: pair[0])[1] if ranked else None

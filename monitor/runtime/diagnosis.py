@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from drivers.systems import listed
 from monitor.runtime.source import Source
 
 RAW_DATA = "UBX RXM-RAWX, RTCM 3 MSM or RINEX observations"
@@ -69,6 +70,6 @@ def diagnose(source: Source, seen: Seen, ephemerides: int) -> str | None:
     if source.live and any(name in source.decoder.stats.messages for name in _RAW_MESSAGES):
         return f"{source.name} sends raw data but has no ranges yet. Give its antenna a view of the sky."
     return unreadable(source) or (
-        f"{source.name} has {'navigation data' if ephemerides else 'messages'} but no GPS or Galileo ranges. "
+        f"{source.name} has {'navigation data' if ephemerides else 'messages'} but no {listed()} ranges. "
         f"Name the receiver's {RAW_DATA} first, and navigation data after it."
     )

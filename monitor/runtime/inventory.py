@@ -12,7 +12,6 @@ from drivers.links.recorder import Mark
 from drivers.records import (
     Ephemeris,
     Klobuchar,
-    NavMessage,
     Observations,
     ReceiverFix,
     Record,
@@ -20,6 +19,7 @@ from drivers.records import (
     SkyView,
     StationPosition,
 )
+from drivers.systems import NavMessage
 from monitor.runtime.roster import Roster
 from monitor.runtime.source import Source
 

@@ -261,7 +261,7 @@ class Session:
         return self._problem() or _WAITING.message
 
     def _problem(self) -> str | None:
-        return diagnose(self.sources.receiver, self._seen, self._pipeline.ephemerides)
+        return diagnose(self.sources.receiver, self._seen, self._pipeline.store.ephemerides.count)
 
     def _report(self) -> None:
         conditions = [

@@ -1,42 +1,44 @@
-"""What a service is given, and what it must do."""
+"""A service corrects the ranges and says how far it trusts them. The solver does the rest."""
 
-from dataclasses import dataclass, field
-from typing import Protocol
+from abc import ABC, abstractmethod
+from typing import Generic, TypeVar
 
-from drivers.records import Klobuchar, Record
-from monitor.broadcast.ephemerides import Ephemerides
-from monitor.ranging.smoothing import Ranges
+from drivers.records import Record
+from monitor.broadcast.store import Store
+from monitor.integrity.exclusion import Verdict
+from monitor.ranging.selection import Plan
+from monitor.ranging.sky import Sky
 from monitor.results import Assessment
-from monitor.settings import Settings
-from monitor.settings.operations import Operation
+from monitor.solver.model import Model
+
+M = TypeVar("M", bound=Model)
 
 
-@dataclass(frozen=True, slots=True)
-class Epoch:
-    ranges: Ranges
-    ephemerides: Ephemerides
-    klobuchar: Klobuchar | None
-    condemned: set[int] = field(default_factory=set)  # by the ground system of a service that ran before
-
-
-class Service(Protocol):
+class Service(ABC, Generic[M]):
     name: str
+    plan: Plan  # the signals that the sky must hold for it
 
-    @property
-    def has_input(self) -> bool:
+    def has_input(self, store: Store) -> bool:
         """Whether `auto` should run it."""
+        return True
 
-    def listen(self, record: Record, reference: int | None) -> None:
-        """Takes any record but the monitored receiver's epochs. `reference` numbers a reference receiver."""
+    def reference(self, index: int, record: Record) -> None:
+        """Takes a record of a reference receiver."""
 
-    def assess(self, epoch: Epoch) -> Assessment:
-        """The position, its levels and risk, and notices. The limits are applied afterwards."""
+    def advance(self, sky: Sky) -> None:
+        """Once an epoch, before any model: brings its own state up to date."""
 
+    @abstractmethod
+    def model(self, sky: Sky) -> M:
+        """Changes nothing, so it may be asked again for the same sky seen from a better place."""
 
-def risk_steps(
-    settings: Settings, operation: Operation, interval_s: float, smoothing_s: float
-) -> tuple[float, int]:
-    """λ and T of the AR(1) model. The error moves between slow epochs too, so a step is 1 s at most."""
-    rate_hz = min(max(round(1 / interval_s), 1), 50)
-    correlation_s = settings.alerts.correlation_time_s or smoothing_s
-    return 1 / (rate_hz * correlation_s), round(operation.period_s * rate_hz)
+    def conclude(self, assessment: Assessment, model: M, verdict: Verdict) -> None:
+        """Adds its standard's own level, and whatever else only it can say."""
+
+    def falls_back(self, assessment: Assessment, model: M, verdict: Verdict) -> bool:
+        """Whether it has turned to its second choice of input, so that its model is now another."""
+        return False
+
+    def better(self, first: Assessment, second: Assessment) -> Assessment:
+        """Which to state, after falling back."""
+        return second

@@ -1,7 +1,6 @@
 """Everything that decides a result. Where data comes from and goes to is the runtime's business."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Literal
 
 from msgspec import field
@@ -11,10 +10,8 @@ from monitor.results import Assumptions
 from monitor.settings.base import Positive, Section
 from monitor.settings.gbas import GbasSettings
 from monitor.settings.models import AlertSettings, AraimSettings, RangingSettings
-from monitor.settings.operations import OPERATIONS, Operation
+from monitor.settings.operations import Operation, with_limits
 from monitor.settings.sbas import SbasSettings
-
-_APPROACH = OPERATIONS["lpv"]
 
 
 class Settings(Section, frozen=True, kw_only=True):
@@ -35,11 +32,7 @@ class Settings(Section, frozen=True, kw_only=True):
 
     def requirements(self) -> Operation:
         """The operation, with the user's own limits in place of its."""
-        operation = OPERATIONS[self.operation]
-        if self.val is not None and not operation.vertical:
-            # A vertical limit needs the vertical share of the budget, which only approaches have.
-            operation = replace(operation, risk_budget=_APPROACH.risk_budget, period_s=_APPROACH.period_s)
-        return replace(operation, hal_m=self.hal or operation.hal_m, val_m=self.val or operation.val_m)
+        return with_limits(self.operation, self.hal, self.val)
 
     def assumptions(self) -> Assumptions:
         sections = {name: value for name, value in asdict(self).items() if isinstance(value, Section)}

@@ -1,6 +1,7 @@
 """What each operation demands. The limits are those of ICAO Annex 10, volume I, table 3.7.2.4-1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 _APPROACH_S = 150.0
 _HOUR_S = 3600.0
@@ -22,8 +23,8 @@ class Operation:
         return self.val_m is not None
 
 
-def _approach(name: str, val_m: float, **more: float) -> Operation:
-    return Operation(name, 40.0, val_m, 2e-7, _APPROACH_S, **more)
+def _approach(name: str, val_m: float, hal_m: float = 40.0, **more: float) -> Operation:
+    return Operation(name, hal_m, val_m, 2e-7, _APPROACH_S, **more)
 
 
 OPERATIONS = {
@@ -41,3 +42,12 @@ OPERATIONS = {
         Operation("cat3", 17.0, 10.0, 1e-9, 30.0, lal_m=17.0),
     )
 }
+
+
+@lru_cache(maxsize=32)
+def with_limits(name: str, hal_m: float | None, val_m: float | None) -> Operation:
+    operation = OPERATIONS[name]
+    if val_m is not None and not operation.vertical:
+        # A vertical limit needs the vertical share of the budget, which only approaches have.
+        operation = _approach(name, val_m, operation.hal_m)
+    return replace(operation, hal_m=hal_m or operation.hal_m, val_m=val_m or operation.val_m)

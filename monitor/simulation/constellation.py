@@ -3,19 +3,26 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from drivers.gpstime import WEEK_S, GpsTime
-from drivers.records import Ephemeris, NavMessage
-from drivers.signals import PER_SYSTEM, System
+from drivers.records import Ephemeris
+from drivers.systems import PER_SYSTEM, System, system_of
 from monitor.geometry.orbits import EARTH_RATE_RAD_S
 
 _EPOCH = GpsTime(703, 344_063.0)  # of the slots' angles
-_GM = {System.GPS: 3.986005e14, System.GALILEO: 3.986004418e14}
-# How often the ephemeris changes, and its toe from the moment when it is first sent.
-ISSUE_S = {System.GPS: 7200, System.GALILEO: 600}
-_TOE_LEAD_S = {System.GPS: 7200, System.GALILEO: -600}
-_ISSUES = {System.GPS: 240, System.GALILEO: 1024}
-_ACCURACY_M = {System.GPS: 2.4, System.GALILEO: 3.12}  # what each broadcasts on an ordinary day
+
+
+class Habits(NamedTuple):
+    """How a simulated constellation behaves."""
+
+    issue_s: int  # how often the ephemeris changes
+    toe_lead_s: int  # its toe, from the moment when it is first sent
+    issues: int  # after which the issue number repeats
+    signal_in_space_m: float  # the sigma of orbit and clock, near what it achieves
+
+
+HABITS = {System.GPS: Habits(7200, 7200, 240, 0.6), System.GALILEO: Habits(600, -600, 1024, 0.3)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +37,7 @@ class Slot:
 
     @property
     def system(self) -> System:
-        return System(self.satellite // PER_SYSTEM)
+        return system_of(self.satellite)
 
 
 # The mean anomalies in planes A to F (DO-229, appendix B).
@@ -76,22 +83,24 @@ def ephemerides(time: GpsTime, slots: Iterable[Slot] = NOMINAL) -> list[Ephemeri
 
 
 def _ephemeris(slot: Slot, time: GpsTime) -> Ephemeris:
-    system, gps = slot.system, slot.system is System.GPS
-    first_sent_s = time.tow_s // ISSUE_S[system] * ISSUE_S[system]
-    toe = GpsTime(time.week, first_sent_s) + _TOE_LEAD_S[system]
-    turned_rad = math.sqrt(_GM[system] / slot.semi_major_m**3) * (toe - _EPOCH)
+    row, habits = slot.system.row, HABITS[slot.system]
+    message = row.messages[0]
+    delays: dict[str, Any] = {name: 0.0 for band in row.bands.values() for name in band.delays[message]}
+    first_sent_s = time.tow_s // habits.issue_s * habits.issue_s
+    toe = GpsTime(time.week, first_sent_s) + habits.toe_lead_s
+    turned_rad = math.sqrt(row.gm_m3_s2 / slot.semi_major_m**3) * (toe - _EPOCH)
     earth_rad = EARTH_RATE_RAD_S * (toe.week - _EPOCH.week) * WEEK_S
     return Ephemeris(
         satellite=slot.satellite,
-        message=NavMessage.LNAV if gps else NavMessage.INAV,
-        issue=int(toe.seconds // ISSUE_S[system]) % _ISSUES[system],
+        message=message,
+        issue=int(toe.seconds // habits.issue_s) % habits.issues,
         toe=toe, toc=toe, af0=0.0, af1=0.0, af2=0.0,
         sqrt_a=math.sqrt(slot.semi_major_m), eccentricity=0.0, perigee=0.0,
         m0=math.remainder(math.radians(slot.anomaly_deg) + turned_rad, math.tau), delta_n=0.0,
         omega0=math.remainder(math.radians(slot.node_deg) - earth_rad, math.tau), omega_dot=0.0,
         i0=math.radians(slot.inclination_deg), i_dot=0.0,
         cuc=0.0, cus=0.0, crc=0.0, crs=0.0, cic=0.0, cis=0.0,
-        tgd_s=0.0 if gps else None, bgd_e5a_s=None if gps else 0.0, bgd_e5b_s=None if gps else 0.0,
-        accuracy_m=_ACCURACY_M[system],
+        accuracy_m=row.usual_accuracy_m,
         health=0,
+        **delays,
     )  # fmt: skip

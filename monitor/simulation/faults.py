@@ -10,7 +10,8 @@ from drivers.arrays import Floats, Ints
 from drivers.errors import UsageError
 from drivers.gpstime import GpsTime
 from drivers.records import Observations
-from drivers.signals import PER_SYSTEM, SATELLITE_SLOTS, WAVELENGTH_M, System, satellite_named
+from drivers.signals import WAVELENGTH_M
+from drivers.systems import BY_LETTER, PER_SYSTEM, SATELLITE_SLOTS, System, listed, satellite_named
 from monitor.results import Satellite
 
 _KEYS = {"step": "step_m", "ramp": "ramp_m_s", "start": "start_s", "duration": "duration_s"}
@@ -36,10 +37,10 @@ class Fault:
     @classmethod
     def parse(cls, text: str) -> "Fault":
         target, _, options = (part.strip() for part in text.partition(":"))
-        system = next((system for system in System if system.letter == target.upper()), None)
+        system = BY_LETTER.get(target.upper())
         fault = cls(satellite_named(target), system)
         if fault.satellite is None and system is None:
-            raise UsageError(f"Cannot inject {text!r}: name a satellite, or G or E, {_EXAMPLE}")
+            raise UsageError(f"Cannot inject {text!r}: name a satellite, or {listed('letter')}, {_EXAMPLE}")
         for option in filter(str.strip, options.lower().split(",")):
             key, _, value = (part.strip() for part in option.partition("="))
             if key in ("carrier", "height") and value in ("yes", "no"):

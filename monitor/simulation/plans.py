@@ -8,7 +8,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.gpstime import DAY_S, GpsTime
-from drivers.signals import PER_SYSTEM, System
+from drivers.systems import PER_SYSTEM, System
 from monitor.simulation.faults import Fault
 from monitor.simulation.receiver import Receiver
 from monitor.simulation.tracks import Site, Track

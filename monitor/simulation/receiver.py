@@ -9,15 +9,8 @@ import numpy as np
 from drivers.arrays import Bools, Floats
 from drivers.gpstime import GpsTime
 from drivers.records import Observations
-from drivers.signals import (
-    FREQUENCY_HZ,
-    PER_SYSTEM,
-    SIGNAL_CODES,
-    SIGNAL_NUMBERS,
-    SPEED_OF_LIGHT_M_S,
-    WAVELENGTH_M,
-    System,
-)
+from drivers.signals import FREQUENCY_HZ, SIGNAL_CODES, SIGNAL_NUMBERS, SPEED_OF_LIGHT_M_S, WAVELENGTH_M
+from drivers.systems import PER_SYSTEM, System, system_of
 from monitor.geometry.frames import ecef_from_geodetic
 from monitor.ranging import antenna, variances
 from monitor.simulation.faults import Fault
@@ -96,7 +89,7 @@ class _Channels:
             [
                 (column, SIGNAL_NUMBERS[code])
                 for column, satellite in enumerate(world.satellites)
-                for code in receiver.signals.get(System(satellite // PER_SYSTEM), ())
+                for code in receiver.signals.get(system_of(satellite), ())
             ]
         ).T
         self._satellite = world.satellites[self._column]

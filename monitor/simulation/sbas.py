@@ -5,7 +5,7 @@ import struct
 
 import numpy as np
 
-from drivers.arrays import Floats
+from drivers.arrays import Bools, Floats
 from drivers.formats import ubx
 from drivers.formats.ubx.messages import SBAS_GNSS_ID, Message
 from drivers.formats.ubx.subframes import PAGE_BITS, SFRBX_HEADER
@@ -13,10 +13,16 @@ from drivers.gpstime import DAY_S, GpsTime
 from drivers.navigation import sbas_messages as m
 from drivers.navigation.sbas_encode import encode
 from drivers.navigation.sbas_frame import FRAME_BITS
-from drivers.records import NavMessage, SbasMessage
-from drivers.signals import PER_SYSTEM, SPEED_OF_LIGHT_M_S
+from drivers.records import SbasMessage
+from drivers.signals import SPEED_OF_LIGHT_M_S
+from drivers.systems import PER_SYSTEM, NavMessage
 from monitor.broadcast.sbas import cells
-from monitor.broadcast.sbas.tables import DO_NOT_USE_UDREI, NOT_MONITORED_GIVEI, NOT_MONITORED_UDREI
+from monitor.broadcast.sbas.tables import (
+    CORRECTED,
+    DO_NOT_USE_UDREI,
+    NOT_MONITORED_GIVEI,
+    NOT_MONITORED_UDREI,
+)
 from monitor.geometry.frames import ecef_from_geodetic
 from monitor.simulation.atmosphere import vertical_delay_m
 from monitor.simulation.tracks import Site
@@ -40,7 +46,7 @@ class Geo:
 
     def __init__(self, world: World, site: Site, prn: int = 123) -> None:
         self.prn, self._world, self._site = prn, world, site
-        self._gps = world.satellites < PER_SYSTEM
+        self._gps: Bools = world.satellites // PER_SYSTEM == CORRECTED
         self._prns = tuple(world.satellites[self._gps].tolist())
         self._blocks = math.ceil(len(self._prns) / m.SLOTS_PER_BLOCK)
         # The long-term corrections take out the errors at the start, and the fast ones follow their change.

@@ -13,8 +13,9 @@ from drivers.arrays import Floats, Ints
 from drivers.formats.rtcm import encode_ephemeris
 from drivers.formats.rtcm.ephemerides import decode_ephemeris
 from drivers.gpstime import GpsTime
-from drivers.records import Ephemeris, NavMessage
-from drivers.signals import BAND_FREQUENCY_HZ, PER_SYSTEM, SPEED_OF_LIGHT_M_S, System
+from drivers.records import Ephemeris
+from drivers.signals import BAND_FREQUENCY_HZ, SPEED_OF_LIGHT_M_S
+from drivers.systems import PER_SYSTEM, NavMessage
 from monitor.geometry.frames import ecef_from_geodetic
 from monitor.geometry.orbits import EARTH_RATE_RAD_S, Orbits
 from monitor.ranging import troposphere
@@ -23,11 +24,11 @@ from monitor.simulation import constellation
 from monitor.simulation.atmosphere import Rays, SlantDelay, vertical_delay_m
 from monitor.simulation.faults import Fault
 
-SIGNAL_IN_SPACE_M = (0.6, 0.3)  # sigmas by System, near what each achieves
+SIGNAL_IN_SPACE_M = tuple(habits.signal_in_space_m for habits in constellation.HABITS.values())
 _ZENITH_ERROR_M = 0.04  # the sigma of the weather about the MOPS model
 _WAVES = 8
 _WAVE_PERIODS_S = (2 * 3600.0, 12 * 3600.0)
-_ISSUE_S = min(constellation.ISSUE_S.values())
+_ISSUE_S = min(habits.issue_s for habits in constellation.HABITS.values())
 # Rounding makes successive ephemerides differ by centimetres. The truth glides across, so no carrier steps.
 _HANDOVER_S = 120.0
 _FLIGHT_S = 0.08
@@ -44,7 +45,7 @@ class World:
         slots: Sequence[constellation.Slot] = constellation.NOMINAL,
         faults: Iterable[Fault] = (),
         added_ionosphere: SlantDelay | None = None,
-        signal_in_space_m: tuple[float, float] = SIGNAL_IN_SPACE_M,
+        signal_in_space_m: tuple[float, ...] = SIGNAL_IN_SPACE_M,
     ) -> None:
         self.start, self.seed, self.faults = start, seed, tuple(faults)
         self.satellites: Ints = np.array([slot.satellite for slot in slots])
@@ -128,7 +129,7 @@ class World:
             real = replace(ideal, af0=self._clock_s[index] + drift * (ideal.toc - self.start), af1=drift)
             # Each message keeps only its own group delays.
             sent.append(_as_sent(replace(real, tgd_s=delay_s, bgd_e5a_s=0.85 * delay_s, bgd_e5b_s=delay_s)))
-        return sent + [_fnav(e) for e in sent if e.satellite // PER_SYSTEM == System.GALILEO], Orbits(sent)
+        return sent + [_fnav(e) for e in sent if e.message is NavMessage.INAV], Orbits(sent)
 
 
 def _as_sent(ephemeris: Ephemeris) -> Ephemeris:

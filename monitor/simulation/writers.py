@@ -9,8 +9,9 @@ from drivers.arrays import Floats
 from drivers.formats import rtcm, ubx
 from drivers.gpstime import GpsTime
 from drivers.navigation.bits import crc24q, pack
-from drivers.records import Ephemeris, NavMessage, Observations, Record, StationPosition
-from drivers.signals import SATELLITE_SLOTS, SIGNAL_CODES, System
+from drivers.records import Ephemeris, Observations, Record, StationPosition
+from drivers.signals import SIGNAL_CODES
+from drivers.systems import SATELLITE_SLOTS, NavMessage, System
 from monitor.simulation.atmosphere import BROADCAST_IONOSPHERE
 from monitor.simulation.receiver import Receiver
 from monitor.simulation.tracks import Parked

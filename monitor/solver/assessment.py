@@ -1,4 +1,4 @@
-"""From a service's arrays to the plain, rounded values of a result."""
+"""From a solution's arrays to the plain, rounded values of a result."""
 
 import math
 from collections import Counter
@@ -6,34 +6,47 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drivers.arrays import Bools, Floats
-from drivers.signals import SATELLITE_NAMES
-from monitor.geometry.sight import Sight
-from monitor.ranging.selection import Selection, Unused
-from monitor.ranging.smoothing import Ranges
+from drivers.arrays import Floats
+from drivers.systems import SATELLITE_NAMES
+from monitor.integrity.exclusion import Outcome, Verdict
+from monitor.ranging.selection import Unused
 from monitor.results import Accuracy, Assessment, Notice, Position, Satellite, Severity, Terms, Velocity
 from monitor.solver.locator import Fix
+from monitor.solver.model import Model
 
 CONTRADICTION = Notice(
     "measurements_inconsistent",
     Severity.ALARM,
     "The ranges contradict each other, and leaving some out does not help",
 )
-UNPROTECTED = Notice(
-    "insufficient_redundancy", Severity.WARNING, "Too few satellites to check for every likely fault"
-)
 
 
-def level(metres: float | None) -> float | None:
-    """A bound, rounded up to the millimetre."""
-    return math.ceil(metres * 1000) / 1000 if metres is not None and math.isfinite(metres) else None
-
-
-def place_fix(assessment: Assessment, fix: Fix) -> None:
-    place = fix.place
-    assessment.position = Position(round(place.lat_deg, 9), round(place.lon_deg, 9), round(place.height_m, 3))
-    if fix.velocity_enu_m_s is not None:
-        assessment.velocity = Velocity(*fix.velocity_enu_m_s.round(3).tolist())
+def assessment_of(
+    model: Model, verdict: Verdict, fix: Fix | None, reasons: Sequence[str | None]
+) -> Assessment:
+    """The position, its accuracy and the satellites, or else why there is no position."""
+    satellites = _satellites(
+        model, verdict, [reason or (None if fix else Unused.NO_FIX) for reason in reasons]
+    )
+    assessment = Assessment(service=model.service, satellites=satellites)
+    if fix is None:
+        assessment.notices.append(why_no_fix(satellites))
+    else:
+        place = fix.place
+        assessment.position = Position(
+            round(place.lat_deg, 9), round(place.lon_deg, 9), round(place.height_m, 3)
+        )
+        if fix.velocity_enu_m_s is not None:
+            assessment.velocity = Velocity(*fix.velocity_enu_m_s.round(3).tolist())
+    if verdict.outcome is Outcome.ALARM:
+        assessment.notices.append(CONTRADICTION)
+    elif fix and model.rows:
+        rows, used = model.rows, verdict.used
+        typical_m2 = rows.problem.sigma_acc_m**2 if rows.typical_m2 is None else rows.typical_m2
+        covariance_m2 = (verdict.projection * np.where(used, typical_m2, 0.0)) @ verdict.projection.T
+        los_enu = rows.view.sight.los_enu[np.unique(rows.problem.owner[used])]
+        assessment.accuracy = accuracy(verdict.bound.accuracy_m2 if verdict.bound else covariance_m2, los_enu)
+    return assessment
 
 
 def ellipse_m(covariance_enu_m2: Floats) -> tuple[float, float, float]:
@@ -44,8 +57,7 @@ def ellipse_m(covariance_enu_m2: Floats) -> tuple[float, float, float]:
     return math.sqrt(mean + spread), math.sqrt(max(mean - spread, 0.0)), azimuth_deg
 
 
-def accuracy(covariance_enu_m2: Floats, sight: Sight, used: Bools) -> Accuracy:
-    los_enu = sight.los_enu[used]
+def accuracy(covariance_enu_m2: Floats, los_enu: Floats) -> Accuracy:
     centred = los_enu - los_enu.sum(axis=0) / len(los_enu)  # which takes the clock out of the normal matrix
     (ee, en, eu), (_, nn, nu), (_, _, uu) = (centred.T @ centred).tolist()
     minor_east, minor_north = nn * uu - nu * nu, ee * uu - eu * eu
@@ -55,55 +67,44 @@ def accuracy(covariance_enu_m2: Floats, sight: Sight, used: Bools) -> Accuracy:
     return Accuracy(*[round(value, 3) for value in values])
 
 
-def satellites(
-    ranges: Ranges,
-    selection: Selection,
-    sight: Sight,
-    reasons: Sequence[str | None],
-    terms_m2: Floats,
-    residual_m: Floats,
-) -> list[Satellite]:
-    """`terms_m2`, (4, n), are the variances in the order of Terms; NaN anywhere means unknown."""
-    cn0_dbhz = ranges.observations.cn0_dbhz[ranges.combinations.first[selection.columns]]
-    table = np.empty((9, len(reasons)))
-    table[:4], table[4] = np.sqrt(terms_m2), np.sqrt(terms_m2.sum(axis=0))
-    table[5:] = np.degrees(sight.az_rad) % 360, np.degrees(sight.el_rad), residual_m, cn0_dbhz
-    rows = zip(selection.names, selection.signals, reasons, *table.round(3).tolist(), strict=True)
-    described = [
-        Satellite(
-            name, az, el, reason is None, reason,
-            sigma if sigma < math.inf else None,
-            Terms(*terms) if sigma < math.inf else None,
-            residual if abs(residual) < math.inf else None,
-            cn0 if cn0 < math.inf else None,
-            signals,
-        )
-        for name, signals, reason, *terms, sigma, az, el, residual, cn0 in rows
-    ]  # fmt: skip
-    return described + _unplaced(selection)
-
-
-def _unplaced(selection: Selection) -> list[Satellite]:
-    return [
+def _satellites(model: Model, verdict: Verdict, reasons: Sequence[str | None]) -> list[Satellite]:
+    selection, ranges = model.selection, model.sky.ranges
+    table = np.full((8, len(reasons)), np.nan)
+    table[7] = ranges.observations.cn0_dbhz[ranges.combinations.first[selection.columns]]
+    if (rows := model.rows) is not None:
+        sight = rows.view.sight
+        table[:7] = sight.az_rad, sight.el_rad, *rows.terms_m2, verdict.post_fit_m[rows.problem.first_rows]
+    unplaced = [
         Satellite(SATELLITE_NAMES[satellite], None, None, False, reason, None)
         for satellite, reason in selection.unplaced.items()
     ]
+    return satellites_of(selection.names, selection.signals, reasons, table) + unplaced
 
 
-def without_fix(service: str, selection: Selection, reasons: Sequence[str | None]) -> Assessment:
-    """Says why there is no position, and what keeps each satellite out."""
-    listed = [
-        Satellite(name, None, None, False, reason or Unused.NO_FIX, None, signals=signals)
-        for name, signals, reason in zip(selection.names, selection.signals, reasons, strict=True)
-    ] + _unplaced(selection)
+def satellites_of(
+    names: Sequence[str], signals: Sequence[str | None], reasons: Sequence[str | None], table: Floats
+) -> list[Satellite]:
+    """`table`, (8, n), has azimuth, elevation, the four variances of Terms, residual and C/N0, or NaNs."""
+    values = np.vstack(
+        [np.degrees(table[:2]), np.sqrt(table[2:6]), table[6:], np.sqrt(table[2:6].sum(axis=0))]
+    )
+    values[0] %= 360
+    known = np.where(np.isfinite(values), values.round(3), None).tolist()  # type: ignore[call-overload]
+    return [
+        Satellite(name, az, el, reason is None, reason, sigma, sigma and Terms(*terms), residual, cn0, codes)
+        for name, codes, reason, az, el, *terms, residual, cn0, sigma in zip(
+            names, signals, reasons, *known, strict=True
+        )
+    ]
+
+
+def why_no_fix(listed: Sequence[Satellite]) -> Notice:
     counts = Counter(str(satellite.reason) for satellite in listed)
     usable = counts.pop(Unused.NO_FIX, 0)
     why = ", ".join(f"{count} {reason.replace('_', ' ')}" for reason, count in counts.most_common())
     tally = f"{usable} of {len(listed)} satellites usable" + (f" ({why})" if why else "")
     if usable < 4 <= usable + counts[Unused.NO_EPHEMERIS] + counts[Unused.EXPIRED]:
-        notice = Notice("no_ephemerides", Severity.WARNING, f"Waiting for ephemerides: {tally}")
-    elif usable < 6:
-        notice = Notice("too_few_satellites", Severity.WARNING, f"Too few satellites for a position: {tally}")
-    else:
-        notice = Notice("no_fix", Severity.WARNING, f"The ranges fit no place near the Earth: {tally}")
-    return Assessment(service=service, notices=[notice], satellites=listed)
+        return Notice("no_ephemerides", Severity.WARNING, f"Waiting for ephemerides: {tally}")
+    if usable < 6:
+        return Notice("too_few_satellites", Severity.WARNING, f"Too few satellites for a position: {tally}")
+    return Notice("no_fix", Severity.WARNING, f"The ranges fit no place near the Earth: {tally}")

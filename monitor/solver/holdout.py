@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.arrays import Bools, Floats, Ints
+from drivers.arrays import Bools, Ints
 from drivers.gpstime import GpsTime
-from drivers.signals import PER_SYSTEM, SATELLITE_NAMES
+from drivers.systems import PER_SYSTEM, SATELLITE_NAMES
+from monitor.integrity.exclusion import Verdict
 from monitor.ranging.antenna import DIVERGENCE_LIMIT_M_S
 from monitor.ranging.smoothing import Ranges
 from monitor.results import Notice, Severity
@@ -52,20 +53,23 @@ class HoldOut:
         """For a monitor of one satellite's signal, whose trip may be passing multipath."""
         self._hold(satellite, cause, self._settings.probation_s)
 
-    def review(self, satellite: Ints, excluded: Bools, residual_m: Floats, sigma_m: Floats) -> None:
-        """Ends an epoch with a sound fix: `residual_m` are against it, and `excluded` were just found out."""
+    def review(self, satellite: Ints, active: Bools, verdict: Verdict) -> None:
+        """Ends an epoch with a sound fix. The arrays are by row."""
+        excluded = verdict.newly_excluded
         if not (self._holds or excluded.any()):
             return
-        doubted = self.mask(satellite) & (np.abs(residual_m) > _AGREES_SIGMAS * sigma_m)
+        doubted = self.mask(satellite) & (
+            np.abs(verdict.post_fit_m) > _AGREES_SIGMAS * verdict.post_fit_sigma_m
+        )
         for number in satellite[excluded | doubted].tolist():
             self._hold(number, _DISAGREED, self._settings.hold_out_s)
         # More than a pair is only ever excluded as a constellation, and one bad member does not keep it out.
-        failed = excluded | (doubted & np.isin(satellite // PER_SYSTEM, [*self._systems_s]))
-        if np.count_nonzero(failed) > 2:
-            self._systems_s |= dict.fromkeys(
-                (satellite[failed] // PER_SYSTEM).tolist(), self._settings.hold_out_s
-            )
-            self._hold_systems(satellite)
+        failed = np.unique(
+            satellite[excluded | (doubted & np.isin(satellite // PER_SYSTEM, [*self._systems_s]))]
+        )
+        if len(failed) > 2:
+            self._systems_s |= dict.fromkeys((failed // PER_SYSTEM).tolist(), self._settings.hold_out_s)
+            self._hold_systems(satellite[active])
 
     def _hold_systems(self, satellite: Ints) -> None:
         """A failed constellation returns all at once, and until then its rising satellites stay out too."""

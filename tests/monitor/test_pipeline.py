@@ -8,16 +8,9 @@ import numpy as np
 import pytest
 
 from drivers.errors import InputError
-from drivers.records import (
-    Ephemeris,
-    Flag,
-    HealthWarning,
-    NavMessage,
-    Observations,
-    ReceiverFix,
-    ReceiverStatus,
-)
-from drivers.signals import SIGNAL_CODES, SPEED_OF_LIGHT_M_S, WAVELENGTH_M, satellite_named
+from drivers.records import Ephemeris, Flag, HealthWarning, Observations, ReceiverFix, ReceiverStatus
+from drivers.signals import SIGNAL_CODES, SPEED_OF_LIGHT_M_S, WAVELENGTH_M
+from drivers.systems import NavMessage, satellite_named
 from monitor.ranging.troposphere import SEASONAL, SeasonalTable
 from monitor.results import Status
 from monitor.services.araim.service import Araim
@@ -291,8 +284,8 @@ def test_wild_numbers_never_give_an_internal_error_or_a_number_that_is_not_finit
 
 
 def test_an_internal_error_costs_one_epoch(monkeypatch, caplog):
-    sound, calls = Araim.assess, iter(range(999))
-    monkeypatch.setattr(Araim, "assess", lambda *a: 1 / 0 if next(calls) == 150 else sound(*a))
+    sound, calls = Araim.model, iter(range(999))
+    monkeypatch.setattr(Araim, "model", lambda *a: 1 / 0 if next(calls) == 150 else sound(*a))
     found = run(records("str17", 155))
     assert (found[150].reasons, found[150].vpl_m) == (["internal_error"], None)
     assert found[151].reasons == ["recovering"] and found[154].status is Status.AVAILABLE

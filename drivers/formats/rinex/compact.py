@@ -7,17 +7,11 @@ from dataclasses import dataclass
 from math import nan
 
 from drivers.errors import InputError
-from drivers.formats.rinex.epochs import (
-    SATELLITES,
-    EpochLine,
-    EpochMaker,
-    SatelliteRecord,
-    epoch_line,
-    system_of,
-)
+from drivers.formats.rinex.epochs import SATELLITES, EpochLine, EpochMaker, SatelliteRecord, epoch_line
 from drivers.formats.rinex.header import Header
 from drivers.formats.text import Tally
 from drivers.records import Record
+from drivers.systems import system_of
 
 _HIGHEST_ORDER = 9
 

@@ -12,14 +12,13 @@ from drivers.formats.rinex.fields import calendar_time
 from drivers.formats.rinex.header import Header
 from drivers.formats.text import Tally
 from drivers.records import Observations, Record
-from drivers.signals import PER_SYSTEM, SATELLITE_NAMES, System, satellite_named
+from drivers.systems import SATELLITE_NAMES, satellite_named, system_of
 
 _POWER_FAILURE = 1
 _EVENTS = range(2, 6)
 _NEW_SITE = 3
 _SLIP_RECORDS = 6
 _LARGEST = 1e10  # what fourteen columns with three decimals can hold
-_SYSTEMS = tuple(System)
 
 # Events may leave the time blank, and some writers put the count of version 3 a column early.
 _EPOCH_LINE_2 = re.compile(r"((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}| {26})  ([0-6])([ \d]{2}\d)", re.ASCII)
@@ -33,10 +32,6 @@ SATELLITES = {
     for letter in (name[0], name[0].replace("G", " "))
     for digits in (name[1:], f"{int(name[1:]):2d}")
 }
-
-
-def system_of(satellite: int) -> System:
-    return _SYSTEMS[satellite // PER_SYSTEM]
 
 
 class EpochLine(NamedTuple):

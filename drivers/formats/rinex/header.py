@@ -7,7 +7,8 @@ from drivers.errors import InputError
 from drivers.formats.rinex.fields import klobuchar, number
 from drivers.gpstime import GpsTime
 from drivers.records import LeapSeconds, Record
-from drivers.signals import System, signal_number
+from drivers.signals import signal_number
+from drivers.systems import System
 
 _BEIDOU_BEHIND_GPS_S = 14
 _MAX_TYPES = 999
@@ -75,14 +76,14 @@ class Header:
         return any(self._types.values())
 
     def types(self, system: System) -> list[str]:
-        return self._types.get(" " if self.version == 2 else system.letter, [])
+        return self._types.get(" " if self.version == 2 else system.row.letter, [])
 
     def factors(self, system: System) -> list[int] | None:
         """What each type's values were multiplied by; None if the file scales nothing."""
         if not self._factors:
             return None
-        common = self._factors.get((system.letter, ""), 1)
-        return [self._factors.get((system.letter, name), common) for name in self.types(system)]
+        common = self._factors.get((system.row.letter, ""), 1)
+        return [self._factors.get((system.row.letter, name), common) for name in self.types(system)]
 
     @cached_property
     def columns(self) -> dict[System, list[Columns]]:

@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
-from drivers.formats.rinex.epochs import SATELLITES, system_of
+from drivers.formats.rinex.epochs import SATELLITES
 from drivers.formats.rinex.fields import calendar_time, klobuchar, number
 from drivers.formats.rinex.header import Header
 from drivers.formats.text import Tally
 from drivers.gpstime import DAY_S, WEEK_S, GpsTime
-from drivers.navigation.accuracy import sisa_index, ura_index
+from drivers.navigation.accuracy import accuracy_index
 from drivers.navigation.ephemeris import from_values
-from drivers.records import Ephemeris, NavMessage, Record
-from drivers.signals import System
+from drivers.records import Ephemeris, Record
+from drivers.systems import NavMessage, System, system_of
 
 _FIELD = 19
 _EPHEMERIS_LINES = 8
@@ -109,11 +109,10 @@ class NavigationBody:
             raise ValueError("an impossible issue or health")
         if system is System.GPS:
             message = NavMessage.LNAV
-            values["accuracy_index"] = ura_index(values.get("accuracy_m"))
             values["alert"] = values["iodc"] % 256 != values["issue"]
         else:
             message = self._galileo_message(int(values.get("sources", 0)))
-            values["accuracy_index"] = sisa_index(values.get("accuracy_m"))
+        values["accuracy_index"] = accuracy_index(message, values.get("accuracy_m"))
         ephemeris = from_values(satellite, message, values, toc)
         return replace(ephemeris, sent=_sent(ephemeris.toe, values.get("sent_s")))
 

@@ -3,18 +3,11 @@
 from collections.abc import Iterator
 from math import ceil, nan
 
-from drivers.formats.rinex.epochs import (
-    SATELLITES,
-    EpochLine,
-    EpochMaker,
-    SatelliteRecord,
-    epoch_line,
-    system_of,
-)
+from drivers.formats.rinex.epochs import SATELLITES, EpochLine, EpochMaker, SatelliteRecord, epoch_line
 from drivers.formats.rinex.header import Header
 from drivers.formats.text import Tally
 from drivers.records import Record
-from drivers.signals import System
+from drivers.systems import System, system_of
 
 _FIELD = 16  # a value, its loss-of-lock digit and its signal-strength digit
 _VALUE = 14

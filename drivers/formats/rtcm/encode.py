@@ -8,12 +8,13 @@ from drivers.arrays import Floats, Ints
 from drivers.formats.rtcm import ephemerides, msm
 from drivers.formats.rtcm.cells import LIGHT_MS_M
 from drivers.formats.rtcm.station import GPS_EPOCH_MJD, MJD_MODULUS, POSITION_STEP_M
-from drivers.formats.rtcm.weeks import GALILEO_WEEK_ZERO
 from drivers.gpstime import DAY_S, WEEK_S, GpsTime
-from drivers.navigation.accuracy import sisa_index, ura_index
 from drivers.navigation.bits import crc24q, pack
-from drivers.records import Ephemeris, NavMessage, Observations, StationPosition
-from drivers.signals import PER_SYSTEM, SIGNAL_CODES, WAVELENGTH_M, System
+from drivers.navigation.ephemeris import to_values
+from drivers.navigation.layout import write
+from drivers.records import Ephemeris, Observations, StationPosition
+from drivers.signals import SIGNAL_CODES, WAVELENGTH_M
+from drivers.systems import PER_SYSTEM, System, system_of
 
 _MESSAGE_NUMBERS = {message: number for number, message in ephemerides.MESSAGES.items()}
 _SIGNAL_IDS = {system: {code: id_ for id_, code in ids.items()} for system, ids in msm.SIGNAL_IDS.items()}
@@ -103,24 +104,10 @@ def _mask(positions: Ints, width: int) -> int:
 
 def encode_ephemeris(ephemeris: Ephemeris) -> bytes:
     """1019, 1045 or 1046. RTCM has no alert flag, so an alert is written as an IODC that contradicts IODE."""
-    number, gps = _MESSAGE_NUMBERS[ephemeris.message], ephemeris.message is NavMessage.LNAV
-    if ephemeris.toe.tow_s % (step_s := ephemerides.TIME_STEP_S[number]) or ephemeris.toc.tow_s % step_s:
-        raise ValueError(f"RTCM {number} needs toe and toc in steps of {step_s} s")
-    whole = {
-        "number": number,
-        "prn": ephemeris.satellite % PER_SYSTEM,
-        "week": ephemeris.toe.week - (0 if gps else GALILEO_WEEK_ZERO),
-        "issue": ephemeris.issue,
-        "iodc": ephemeris.issue ^ ephemeris.alert,
-        "accuracy": (ura_index if gps else sisa_index)(ephemeris.accuracy_m),
-        "toe": round(ephemeris.toe.tow_s / step_s),
-        "toc": round(ephemeris.toc.tow_s / step_s),
-        **{name: ephemeris.health >> shift for name, shift in ephemerides.HEALTH_SHIFTS.items()},
-    }
-    return _frame(
-        (whole.get(name, 0) if scale is None else round((getattr(ephemeris, name) or 0) / scale), width)
-        for name, width, scale, _ in ephemerides.LAYOUTS[number]
-    )
+    number = _MESSAGE_NUMBERS[system_of(ephemeris.satellite), ephemeris.message]
+    values = to_values(ephemeris, ephemeris.toe) | {"number": number, "spare": 0}
+    values["iodc"], bits = ephemeris.issue ^ ephemeris.alert, 8 * ephemerides.BYTES[number]
+    return _frame([(write(ephemerides.LAYOUTS[number], values, bits), bits)])
 
 
 def encode_station(position: StationPosition) -> bytes:

@@ -10,7 +10,8 @@ from drivers.formats.locks import LockTracker
 from drivers.formats.rtcm.cells import Cells
 from drivers.gpstime import GpsTime
 from drivers.records import Observations
-from drivers.signals import SATELLITE_SLOTS, SIGNAL_CODES
+from drivers.signals import SIGNAL_CODES
+from drivers.systems import SATELLITE_SLOTS
 
 _MAX_MESSAGES = 64  # in one epoch; a dozen carry every GPS and Galileo signal twice over
 _DOUBT_EPOCHS = 60  # outlasts the interval of a constellation that is sent less often than the others

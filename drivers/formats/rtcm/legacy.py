@@ -6,7 +6,8 @@ import numpy as np
 
 from drivers.formats.rtcm.cells import LIGHT_MS_M, Cells
 from drivers.navigation.bits import signed, unsigned
-from drivers.signals import SIGNAL_NUMBERS, WAVELENGTH_M, System, satellite_number
+from drivers.signals import SIGNAL_NUMBERS, WAVELENGTH_M
+from drivers.systems import System, satellite_number
 
 BLOCK_BITS = {1002: 74, 1004: 125}
 _HEADER_BITS = 64

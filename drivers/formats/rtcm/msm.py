@@ -9,7 +9,8 @@ import numpy as np
 from drivers.arrays import Floats, Ints
 from drivers.formats.rtcm.cells import LIGHT_MS_M, Cells
 from drivers.navigation.bits import unsigned
-from drivers.signals import WAVELENGTH_M, System, satellite_number, signal_number
+from drivers.signals import WAVELENGTH_M, signal_number
+from drivers.systems import System, satellite_number
 
 MSM_BASE = {System.GPS: 1070, System.GALILEO: 1090}  # level n has the message number base + n
 MSM_MESSAGES = {base + level: (system, level) for system, base in MSM_BASE.items() for level in (4, 5, 6, 7)}

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from drivers.formats.rtcm.ephemerides import UndatedEphemeris
 from drivers.navigation.accuracy import ura_m
-from drivers.records import NavMessage
+from drivers.systems import NavMessage
 
 _WITNESSES = 6  # satellites, none with an index under 2
 _TRUE_INDICES_M = (ura_m(0), ura_m(1))  # no accuracy in whole metres looks like these

@@ -1,9 +1,9 @@
 """Gives full weeks to RTCM's times, from what the stream or the caller says and never from a clock."""
 
 from drivers.gpstime import DAY_S, WEEK_S, GpsTime, full_week
-from drivers.records import Ephemeris, NavMessage
+from drivers.records import Ephemeris
+from drivers.systems import NavMessage, System
 
-GALILEO_WEEK_ZERO = 1024
 _HOUR_S = 3600
 _FIRST_WEEK = 1024  # an earlier date is the default of a receiver that has not found the time yet
 _FRESH_S = 4 * _HOUR_S  # how long a Galileo ephemeris is valid (OS SDD)
@@ -81,7 +81,7 @@ class Weeks:
 
     def _galileo_toe(self, field: GpsTime) -> GpsTime:
         """Some encoders write the GPS week. Galileo's own does not reach 2048 until November 2038."""
-        proper, as_gps = field.week + GALILEO_WEEK_ZERO, field.week
+        proper, as_gps = field.week + System.GALILEO.row.first_week, field.week
         if self._anchor and as_gps >= _FIRST_WEEK:
             for week in (proper, as_gps):
                 if abs(week - self._anchor.week) <= 52:

@@ -12,8 +12,9 @@ from drivers.formats.ubx.messages import E1B_SIGNAL_ID, E5A_SIGNAL_ID, GNSS_IDS,
 from drivers.formats.ubx.subframes import ODD_HALF_START, PAGE_BITS, SFRBX_HEADER
 from drivers.gpstime import GpsTime
 from drivers.navigation import fnav, inav, lnav
-from drivers.records import Ephemeris, Klobuchar, NavMessage, Observations
-from drivers.signals import PER_SYSTEM, SIGNAL_CODES, System
+from drivers.records import Ephemeris, Klobuchar, Observations
+from drivers.signals import SIGNAL_CODES
+from drivers.systems import PER_SYSTEM, NavMessage, System
 
 _SIGMAS = (5, 1, 5)  # 0.32 m, 0.004 cycles and 0.064 Hz, as for a strong signal
 _SIGNAL_ID_OF = {

@@ -12,7 +12,8 @@ from drivers.formats.locks import LockTracker
 from drivers.formats.ubx.messages import GNSS_IDS, SIGNAL_IDS
 from drivers.gpstime import WEEK_S, GpsTime
 from drivers.records import LeapSeconds, Observations, Record
-from drivers.signals import SIGNAL_CODES, SIGNAL_NUMBERS, System, satellite_number
+from drivers.signals import SIGNAL_CODES, SIGNAL_NUMBERS
+from drivers.systems import System, satellite_number
 
 RAWX_HEADER = struct.Struct("<dHbBBB2x")  # time of week, week, leap seconds, count, status, version
 RAWX_BLOCK = np.dtype([

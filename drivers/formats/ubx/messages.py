@@ -3,7 +3,7 @@
 from enum import IntEnum
 from functools import cache
 
-from drivers.signals import System
+from drivers.systems import System
 
 
 class Message(IntEnum):

@@ -10,7 +10,7 @@ from drivers.navigation.assembly import Assembler
 from drivers.navigation.bits import unsigned
 from drivers.navigation.layout import Page
 from drivers.records import Record, SbasMessage
-from drivers.signals import System, satellite_number
+from drivers.systems import System, satellite_number
 
 SFRBX_HEADER = struct.Struct("<BBBxBxBx")  # gnssId, svId, sigId, number of words, version
 PAGE_BITS = 256  # Galileo and SBAS fill eight words, which some receivers follow with a ninth

@@ -3,24 +3,21 @@
 import math
 from bisect import bisect_right
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 from msgspec.structs import replace
 
 from drivers.arrays import Bools
 from drivers.gpstime import GpsTime
-from drivers.signals import SATELLITE_NAMES, satellite_named
+from drivers.systems import SATELLITE_NAMES, satellite_named
 from monitor.analysis.prediction.navigation import Navigation
-from monitor.analysis.prediction.receiver import receiver_variance_m2
-from monitor.analysis.prediction.visibility import OUT_OF_SERVICE, Views
-from monitor.broadcast.ephemerides import Ephemerides
 from monitor.geometry.frames import Place
+from monitor.ranging.views import OUT_OF_SERVICE, Views
 from monitor.results import Assessment
-from monitor.services.gbas import forecast as prediction
+from monitor.services.gbas.forecast import predict
 from monitor.services.sbas.forecast import SbasForecast
 from monitor.settings import Settings
-from monitor.status.alerts import settle, shortfalls
+from monitor.status.requirements import settle, shortfalls
 
 _CRITICAL_EVERY_S = 10.0  # finding SBAS's critical satellites costs a solution for each satellite
 
@@ -38,7 +35,7 @@ class GbasForecaster:
     def assess(self, views: Views) -> list[Assessment]:
         names = np.array(SATELLITE_NAMES)[views.satellite]
         return [
-            prediction.predict(self._settings, names[usable].tolist(), az_rad[usable], el_rad[usable])
+            predict(self._settings, names[usable].tolist(), az_rad[usable], el_rad[usable])
             for usable, az_rad, el_rad in zip(views.usable, views.az_rad, views.el_rad, strict=True)
         ]
 
@@ -51,18 +48,19 @@ _Listener = Callable[[Place, GpsTime, frozenset[int]], Assessment]
 
 def _listener(settings: Settings, navigation: Navigation) -> _Listener:
     """A receiver that has heard the messages up to the time that it is asked about."""
-    forecast = SbasForecast(settings, partial(receiver_variance_m2, "ground", "1C"))
-    store, heard = Ephemerides(), 0
+    forecast, heard = SbasForecast(settings), 0
     for ephemeris in navigation.broadcast:
-        store.add(ephemeris)
+        forecast.learn(ephemeris)
+    if navigation.klobuchar:
+        forecast.learn(navigation.klobuchar)
 
     def assess(place: Place, time: GpsTime, out: frozenset[int]) -> Assessment:
         nonlocal heard
         due = bisect_right(navigation.messages, time, lo=heard, key=lambda message: message.time)
         for message in navigation.messages[heard:due]:
-            forecast.listen(message)
+            forecast.learn(message)
         heard = due
-        return forecast.assess(place, time, store, navigation.klobuchar, out)
+        return forecast.assess(place, time, out)
 
     return assess
 

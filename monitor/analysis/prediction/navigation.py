@@ -12,7 +12,7 @@ from drivers.formats.files import FileDecoder
 from drivers.formats.text import decode_text
 from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris, Klobuchar, LeapSeconds, Observations, Record, SbasMessage
-from drivers.signals import PER_SYSTEM, System
+from drivers.systems import PER_SYSTEM, System, listed, system_of
 from monitor.analysis.prediction.nominal import NOMINAL, nominal
 from monitor.broadcast.ephemerides import plausible
 from monitor.ranging.combinations import Combinations
@@ -51,7 +51,7 @@ class Navigation:
         given = self.broadcast + self.almanac
         for name in self.nominal:
             ephemerides = nominal(name)
-            system = System(ephemerides[0].satellite // PER_SYSTEM)
+            system = system_of(ephemerides[0].satellite)
             if any(ephemeris.satellite // PER_SYSTEM == system for ephemeris in given):
                 raise InputError(f"{name} and another source both describe {system.name}. Leave one out.")
             given += ephemerides
@@ -78,7 +78,7 @@ class Navigation:
         if self.epochs % _SIGNAL_SAMPLE == 0:
             combinations = Combinations.of(epoch.satellite, epoch.signal, epoch.range_m > 0)
             for column, satellite in enumerate(combinations.satellite.tolist()):
-                self.tracked[System(satellite // PER_SYSTEM), combinations.name(column)] += 1
+                self.tracked[system_of(satellite), combinations.name(column)] += 1
         self.epochs += 1
 
 
@@ -115,7 +115,7 @@ def load_navigation(names: Sequence[str], today: GpsTime, day: GpsTime | None = 
         raise InputError(f"{name}: {error}") from None
     if not navigation.orbits():
         raise InputError(
-            f"There are no GPS or Galileo orbits in {', '.join(names)}. Add an almanac or navigation data."
+            f"There are no {listed()} orbits in {', '.join(names)}. Add an almanac or navigation data."
         )
     navigation.messages.sort(key=lambda message: message.time)
     return navigation

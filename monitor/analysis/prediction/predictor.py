@@ -6,29 +6,30 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from msgspec.structs import asdict
 
 from drivers.arrays import Bools
 from drivers.errors import InputError
 from drivers.gpstime import DAY_S, GpsTime
-from drivers.signals import PER_SYSTEM, SATELLITE_NAMES, System
-from monitor.analysis.prediction.araim import AraimForecast
+from drivers.systems import PER_SYSTEM, SATELLITE_NAMES, System, system_of
 from monitor.analysis.prediction.augmented import GbasForecaster, SbasForecaster
 from monitor.analysis.prediction.navigation import Navigation
-from monitor.analysis.prediction.receiver import Signals, choose_signals
 from monitor.analysis.prediction.span import Span
-from monitor.analysis.prediction.visibility import Views, Visibility
+from monitor.analysis.prediction.visibility import Visibility
+from monitor.broadcast.sbas.tables import CORRECTED
 from monitor.geometry.frames import Place
-from monitor.results import Assessment, Notice, Position, Result, Severity
-from monitor.services.gbas.forecast import model_of
+from monitor.ranging.settled import Signals, choose_signals
+from monitor.ranging.views import Views
+from monitor.results import Assessment, Notice, Position, ReceiverReport, Result, Severity
+from monitor.services.araim.forecast import AraimForecast
+from monitor.services.gbas.forecast import station_of
 from monitor.settings import Settings
-from monitor.status.alerts import lead, settle, shortfalls
+from monitor.status.composer import Composer
+from monitor.status.requirements import settle, shortfalls
 
 # Orbits stay good to kilometres for months, but health and slots change, and GPS uploads at least this often.
 OLD_ALMANAC_S = 7 * DAY_S
 _EPOCHS_AT_ONCE = 240
 _MOST_OF_A_SYSTEM = 20  # a recording holds only the orbits of the satellites that it heard
-_NAMES = ("GPS", "Galileo")
 _PREDICTED = Notice("predicted", Severity.INFO, "Predicted from orbits; nothing was measured")
 
 
@@ -55,14 +56,16 @@ class Predictor:
 
     @cached_property
     def visibility(self) -> Visibility:
-        return Visibility(self.navigation.orbits(), self.settings, self.out, self.signals[System.GALILEO][-2])
+        return Visibility(self.navigation.orbits(), self.settings, self.out, self.signals)
 
     @property
     def services(self) -> list[str]:
         """Best first. `auto` cannot know of a ground station, so it leaves GBAS out."""
         service, navigation = self.settings.service, self.navigation
         # Corrections name the ephemeris that they belong to, so an almanac will not do.
-        sbas = bool(navigation.messages) and any(e.satellite < PER_SYSTEM for e in navigation.broadcast)
+        sbas = bool(navigation.messages) and any(
+            system_of(e.satellite) is CORRECTED for e in navigation.broadcast
+        )
         if service == "sbas" and not sbas:
             raise InputError(
                 "An SBAS prediction needs the SBAS messages and the GPS ephemerides of that time. "
@@ -98,7 +101,7 @@ class Predictor:
 
     def assumptions_text(self) -> str:
         settings, systems = self.settings, (self.visibility.satellite // PER_SYSTEM).tolist()
-        counts = [f"{systems.count(system)} {_NAMES[system]}" for system in System if system in systems]
+        counts = [f"{systems.count(system)} {system.row.name}" for system in System if system in systems]
         parts = [f"Orbits of {' and '.join(counts)} satellites", f"mask {settings.ranging.mask_deg:g}°"]
         if self.out:
             parts.append("out: " + " ".join(SATELLITE_NAMES[satellite] for satellite in sorted(self.out)))
@@ -107,7 +110,7 @@ class Predictor:
             signals += f" every {self.navigation.interval_s:g} s" * (self.navigation.interval_s > 1)
             parts += [f"ARAIM on {signals}", f"{settings.isd} support data", f"{settings.antenna} antenna"]
         if "gbas" in self.services:
-            parts.append(f"GAST {settings.gbas.gast.upper()}; references: {model_of(settings).references}")
+            parts.append(f"GAST {settings.gbas.gast.upper()}; references: {station_of(settings).references}")
         return "; ".join(parts)
 
     def warnings(self, span: Span, now: GpsTime | None = None) -> list[str]:
@@ -125,7 +128,7 @@ class Predictor:
             count = int((ends.system == system).sum())
             if 0 < count < _MOST_OF_A_SYSTEM and self.services != ["sbas"]:
                 found.append(
-                    f"Only {count} {_NAMES[system]} satellites have orbits, so others that rise are missed. "
+                    f"Only {count} {system.row.name} satellites have orbits, so others that rise are missed. "
                     "Add an almanac."
                 )
         if unknown := sorted(self.out - set(self.visibility.satellite.tolist())):
@@ -134,8 +137,8 @@ class Predictor:
 
     def results(self, site: Position, span: Span) -> Iterator[Result]:
         """A status follows from its own epoch alone: there is no wait before the return to available."""
-        settings, forecasters = self.settings, self.forecasters()
-        operation, assumptions = settings.requirements(), settings.assumptions()
+        forecasters, operation = self.forecasters(), self.settings.requirements()
+        composer = Composer(self.settings, replay=True)
         place = Place.at(site.lat_deg, site.lon_deg, site.height_m)
         for first in range(0, span.epochs, _EPOCHS_AT_ONCE):
             views = self.visibility.views([place], span.times(first, _EPOCHS_AT_ONCE))
@@ -146,16 +149,4 @@ class Predictor:
                     assessment.position = site
                     assessment.notices += shortfalls(assessment, operation) + context
                     settle(assessment)
-                yield Result(
-                    **asdict(lead(assessments)),
-                    station=settings.station,
-                    replay=True,
-                    time=time.utc_text(self.navigation.leap_s),
-                    gps_week=time.week,
-                    gps_tow_s=time.tow_s,
-                    operation=operation.name,
-                    hal_m=operation.hal_m,
-                    val_m=operation.val_m,
-                    assumptions=assumptions,
-                    services={each.service: each for each in assessments} if len(assessments) > 1 else None,
-                )
+                yield composer.result(time, self.navigation.leap_s, assessments, ReceiverReport())

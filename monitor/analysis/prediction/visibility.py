@@ -2,88 +2,33 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from drivers.arrays import Bools, Floats, Ints
+from drivers.arrays import Floats, Ints
 from drivers.errors import UsageError
 from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris
-from drivers.signals import PER_SYSTEM, satellite_named
+from drivers.systems import CONSTELLATIONS, listed, satellite_named, system_of
 from monitor.broadcast.ephemerides import Ephemerides, validity_s
 from monitor.geometry.frames import Place
 from monitor.geometry.orbits import Orbits
 from monitor.geometry.sight import look
 from monitor.ranging.selection import Unused, objection
+from monitor.ranging.views import OUT_OF_SERVICE, REASONS, Views
 from monitor.services.araim.commitments import broadcast_accuracy_m
 from monitor.settings import Settings
 
-OUT_OF_SERVICE = "out_of_service"
-# Why a satellite is not used, as a small number; 0 means that it is.
-REASONS = (None, Unused.BELOW_MASK, OUT_OF_SERVICE, Unused.IGNORED, Unused.UNHEALTHY, Unused.NO_ACCURACY)
+_USUAL_SIGNALS = tuple(row.usual_signals for row in CONSTELLATIONS)
 
 
 def satellites_named(names: Iterable[str]) -> frozenset[int]:
     numbers = {name: satellite_named(name.strip()) for name in names}
     for name, number in numbers.items():
         if number is None:
-            raise UsageError(f"{name!r} is no GPS or Galileo satellite. Use names such as G04 or E14.")
+            raise UsageError(f"{name!r} is no {listed()} satellite. Use names such as G04 or E14.")
     return frozenset(number for number in numbers.values() if number is not None)
-
-
-@dataclass(frozen=True)
-class Views:
-    """N satellites seen from each of P places at each of T times. Rows are (P × T, N), place by place."""
-
-    places: Sequence[Place]
-    times: Sequence[GpsTime]
-    satellite: Ints  # (N,) rising, so GPS comes first
-    los_enu: Floats  # (P × T, N, 3)
-    el_rad: Floats
-    az_rad: Floats
-    accuracy_m: Floats
-    reason: Ints  # indices into REASONS
-    age_s: Floats  # (T, N) how far each time is from that of the orbit
-
-    @cached_property
-    def usable(self) -> Bools:
-        usable: Bools = self.reason == 0
-        return usable
-
-    @property
-    def system(self) -> Ints:
-        return self.satellite // PER_SYSTEM
-
-    def moments(self) -> Iterator[tuple[Place, GpsTime]]:
-        """The place and the time of each row."""
-        return ((place, time) for place in self.places for time in self.times)
-
-
-class Batch(NamedTuple):
-    """Geometries with equally many satellites of each system, which therefore share their fault modes."""
-
-    rows: Ints  # (b,)
-    columns: Ints  # (b, n)
-    system: Ints  # (n,)
-
-    def of(self, values: Floats) -> Floats:
-        """From (rows, N, ...) to (b, n, ...)."""
-        return values[self.rows[:, None], self.columns]
-
-
-def batches(used: Bools, system: Ints, size: int = 256) -> Iterator[Batch]:
-    """Covers the rows of `used` that have at least four satellites. Small batches stay in the cache."""
-    count = used.sum(axis=1)
-    kind = count * (len(system) + 1) + (used & (system == 0)).sum(axis=1)
-    for value in np.unique(kind[count >= 4]):
-        alike = np.flatnonzero(kind == value)
-        for rows in np.array_split(alike, math.ceil(len(alike) / size)):
-            columns = used[rows].nonzero()[1].reshape(len(rows), -1)
-            yield Batch(rows, columns, system[columns[0]])
 
 
 def _choose(sets: list[list[Ephemeris]], time_s: Floats) -> Ints:
@@ -104,7 +49,7 @@ class Visibility:
         ephemerides: Iterable[Ephemeris],
         settings: Settings,
         out: frozenset[int] = frozenset(),
-        galileo_band: str = "5",
+        signals: Sequence[str] = _USUAL_SIGNALS,
     ) -> None:
         self._sets: dict[int, dict[float, list[Ephemeris]]] = defaultdict(dict)
         for ephemeris in sorted(ephemerides, key=lambda e: (e.satellite, e.toe)):
@@ -113,7 +58,7 @@ class Visibility:
         self._settings = settings
         ignored = satellites_named(settings.ranging.ignore)
         self._barred = dict.fromkeys(ignored, str(Unused.IGNORED)) | dict.fromkeys(out, OUT_OF_SERVICE)
-        self._galileo_band = galileo_band
+        self._signals = signals
 
     def _reason(self, alike: list[Ephemeris]) -> int:
         """The live monitor's objection to any of one satellite's sets with the same toe."""
@@ -121,7 +66,8 @@ class Visibility:
         for ephemeris in alike:
             store.add(ephemeris)
         store.advance(alike[0].toe)
-        objections = (objection(store, ephemeris, self._galileo_band) for ephemeris in alike)
+        band = self._signals[system_of(alike[0].satellite)][-2]
+        objections = (objection(store, ephemeris, band) for ephemeris in alike)
         return REASONS.index(self._barred.get(alike[0].satellite) or next(filter(None, objections), None))
 
     def views(self, places: Sequence[Place], times: Sequence[GpsTime]) -> Views:

@@ -9,14 +9,14 @@ import numpy as np
 from drivers.arrays import Floats
 from drivers.errors import InputError
 from drivers.records import Ephemeris
-from drivers.signals import PER_SYSTEM
+from drivers.systems import PER_SYSTEM
 from monitor.analysis.prediction.span import Span
 from monitor.analysis.prediction.visibility import Visibility
 from monitor.analysis.studies.base import Cell, Findings, Grid, Table, Workers
 from monitor.analysis.studies.gbas_survey import survey
 from monitor.analysis.studies.maps import world_maps
 from monitor.geometry.frames import Place
-from monitor.services.gbas.errors import Model
+from monitor.services.gbas.errors import Station
 from monitor.settings import Settings
 
 LAST_LAT_DEG = 85.0
@@ -79,11 +79,11 @@ class Column(NamedTuple):
         return _SERVICES[self.service][0]
 
     @property
-    def model(self) -> Model:
+    def model(self) -> Station:
         gast, gradient = _SERVICES[self.service][1], self.sigma_vig_mm_km
         if self.phase == "rollout":
-            return Model(gast, gradient_mm_km=gradient, height_m=0.0, distance_m=_ROLL_OUT_M)
-        return Model(gast, gradient_mm_km=gradient)
+            return Station(gast, gradient_mm_km=gradient, height_m=0.0, distance_m=_ROLL_OUT_M)
+        return Station(gast, gradient_mm_km=gradient)
 
 
 def _tally(orbits: list[Ephemeris], columns: list[Column], span: Span, places: list[Place]) -> Floats:

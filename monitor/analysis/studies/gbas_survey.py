@@ -7,7 +7,8 @@ import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
 from monitor.integrity.gbas import Errors, approach_axes, levels, line_of_sight, solve
-from monitor.services.gbas.errors import Model
+from monitor.ranging.views import batches
+from monitor.services.gbas.errors import Station
 
 _CHUNK = 512  # geometries whose arrays fit a processor's cache
 
@@ -24,7 +25,7 @@ def survey(
     az_rad: Floats,
     el_rad: Floats,
     visible: Bools,
-    model: Model,
+    model: Station,
     *,
     clock: Ints | None = None,
     course_deg: float = 90.0,
@@ -39,17 +40,13 @@ def survey(
     axes, limit_m = approach_axes(course_deg, glide_path_deg), np.array([[val_m], [lal_m]])
     level_m, critical = np.full((len(visible), 2), np.inf), visible.sum(axis=-1)
 
-    in_view = critical.copy()
-    for count in np.unique(in_view[in_view >= 4]).tolist():  # equal counts pack into arrays with no padding
-        alike = np.flatnonzero(in_view == count)
-        for start in range(0, len(alike), _CHUNK):
-            rows = alike[start : start + _CHUNK]
-            columns = visible[rows].nonzero()[1].reshape(-1, count)
-            az, el = az_rad[rows[:, None], columns], el_rad[rows[:, None], columns]
-            variance_m2 = model.variances(el).total_m2
-            solutions = solve(line_of_sight(az, el), variance_m2, np.ones(count, bool), clock[columns], axes)
-            errors = Errors(variance_m2, model.references, d_r_variance_m2=model.d_r_variance_m2(el))
-            each_m = levels(solutions, errors).level_m
-            level_m[rows] = each_m[..., 0]
-            critical[rows] = count - (each_m[..., 1:] < limit_m).all(axis=1).sum(axis=-1)
+    for alike in batches(visible, 0 * clock, _CHUNK):
+        rows, columns, count = alike.rows, alike.columns, len(alike.system)
+        az, el = alike.of(az_rad), alike.of(el_rad)
+        variance_m2 = model.variance_m2(el)
+        solutions = solve(line_of_sight(az, el), variance_m2, np.ones(count, bool), clock[columns], axes)
+        errors = Errors(variance_m2, model.references, d_r_variance_m2=model.d_r_variance_m2(el))
+        each_m = levels(solutions, errors).level_m
+        level_m[rows] = each_m[..., 0]
+        critical[rows] = count - (each_m[..., 1:] < limit_m).all(axis=1).sum(axis=-1)
     return Survey(level_m[:, 0].reshape(batch), level_m[:, 1].reshape(batch), critical.reshape(batch))

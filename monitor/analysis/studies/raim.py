@@ -10,15 +10,17 @@ import numpy as np
 from drivers.arrays import Floats
 from drivers.errors import InputError
 from monitor.analysis.prediction.nominal import EPOCH, nominal
-from monitor.analysis.prediction.receiver import receiver_variance_m2
 from monitor.analysis.prediction.span import Span
-from monitor.analysis.prediction.visibility import Visibility, batches
+from monitor.analysis.prediction.visibility import Visibility
 from monitor.analysis.studies import raim_methods as raim
 from monitor.analysis.studies.base import Cell, Findings, Grid, Table, Workers
 from monitor.analysis.studies.maps import world_maps
 from monitor.geometry.frames import Place
-from monitor.integrity.mhss import Allocation, Problem, separate
+from monitor.integrity.mhss import Allocation, separate
+from monitor.integrity.problem import Problem
+from monitor.ranging.settled import receiver_variance_m2
 from monitor.ranging.troposphere import MOPS_ZENITH_SIGMA_M, mapping
+from monitor.ranging.views import batches
 from monitor.settings import Settings
 from monitor.settings.models import RangingSettings
 
@@ -44,7 +46,7 @@ class Case(NamedTuple):
 
 def _levels_m(sky: Problem, residual_m: Floats, prior: float) -> Floats:
     """(methods, geometries)."""
-    system, faults = tuple(sky.constellation.tolist()), raim.faults_monitored(prior)
+    system, faults = tuple(sky.clock.tolist()), raim.faults_monitored(prior)
     separation = separate(sky, raim.paper_modes(system, faults, prior, _P_CONST), _ALLOCATION)
     measured_m = raim.separations_m(separation, residual_m)
     levels_m = raim.mixture_vpl_m(separation, measured_m), raim.threshold_vpl_m(separation)
@@ -75,8 +77,7 @@ def _percentiles_m(span: Span, chunk: tuple[Case, int, list[Place]]) -> Floats:
     levels_m = np.full((len(METHODS), len(sigma_m)), np.inf)
     subsets = (views.usable.sum(axis=1).mean() / 2 + 1) ** max(raim.faults_monitored(case.prior), 2) * 2
     for batch in batches(views.usable, views.system, max(int(_SUBSETS_AT_ONCE / subsets), 1)):
-        own_m = batch.of(sigma_m)
-        sky = Problem(batch.of(views.los_enu), batch.system, batch.system, own_m, own_m, np.zeros_like(own_m))
+        sky = Problem.plain(batch.of(views.los_enu), batch.system, batch.of(sigma_m))
         levels_m[:, batch.rows] = _levels_m(sky, batch.of(residual_m), case.prior)
     by_place_m = levels_m.reshape(len(METHODS), len(places), -1)
     return np.asarray(np.quantile(by_place_m, 0.995, axis=-1, method="inverted_cdf"))

@@ -13,9 +13,10 @@ from scipy.optimize import brentq
 from scipy.special import bdtrc
 
 from drivers.arrays import Floats, Ints
-from monitor.integrity.least_squares import design_matrix, redundancy
+from monitor.integrity.least_squares import clock_columns, design_matrix, redundancy
 from monitor.integrity.levels import solve_levels_m
-from monitor.integrity.mhss import Modes, Problem, Separation
+from monitor.integrity.mhss import Modes, Separation
+from monitor.integrity.problem import Problem
 
 BUDGET = 1e-7
 K_V = 5.33  # two tails of the budget
@@ -46,7 +47,7 @@ def paper_modes(constellation: tuple[int, ...], faults: int, p_sat: float, p_con
         keep[list(chosen), mode] = 0.0
     return Modes(
         keep=keep,
-        same_clock=(system[:, None] == system).astype(np.float64),
+        clocks=clock_columns(system),
         p=np.array([2.0, *p[1:]]),
         p_exposure=np.array([1.0, *p[1:]]),
         p_common=float(bdtrc(min(faults, n), n, p_sat)),

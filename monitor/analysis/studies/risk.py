@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from drivers.arrays import Floats
 from drivers.errors import InputError
 from drivers.records import Ephemeris
-from drivers.signals import PER_SYSTEM
+from drivers.systems import System, system_of
 from monitor.analysis.prediction.span import Span
 from monitor.analysis.prediction.visibility import Visibility
 from monitor.analysis.studies import bias_polygon
@@ -53,7 +53,7 @@ _APPROACH = (
 
 def _gains(orbits: list[Ephemeris], span: Span) -> dict[int, Floats]:
     """(3, m) for each epoch that has a fix, from GPS alone."""
-    gps = [ephemeris for ephemeris in orbits if ephemeris.satellite < PER_SYSTEM]
+    gps = [ephemeris for ephemeris in orbits if system_of(ephemeris.satellite) is System.GPS]
     fleet = Visibility(gps, Settings(ranging=RangingSettings(mask_deg=_MASK_DEG)))
     views, gains = fleet.views([Place.at(*_SITE)], span.times()), {}
     for epoch, usable in enumerate(views.usable):

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from drivers.gpstime import DAY_S
-from monitor.analysis.prediction.araim import AraimForecast
 from monitor.analysis.prediction.nominal import DEFAULT, EPOCH, nominal
 from monitor.analysis.prediction.span import Span
 from monitor.analysis.prediction.visibility import Visibility
@@ -15,6 +14,7 @@ from monitor.analysis.studies.base import Cell, Findings, Table, Workers
 from monitor.analysis.studies.raytrace import closed_form_m, standard_profile, trace
 from monitor.geometry.frames import Place
 from monitor.ranging.troposphere import MOPS_ZENITH_SIGMA_M, SEASONAL, SeasonalTable, mapping
+from monitor.services.araim.forecast import AraimForecast
 from monitor.settings import Settings
 
 if TYPE_CHECKING:
@@ -36,15 +36,10 @@ def _mean_vpls_m(table: SeasonalTable, span: Span, lat_deg: float) -> list[float
     found = []
     for own in (settings, Settings(antenna="airborne", troposphere="mops", isd="study")):
         forecast = AraimForecast(own, ("1C+2W", "1C+5Q"))
-        mops = forecast.errors(views)
-        saved_m2 = mops.terms_m2[2] * (1 - kept)
-        seasonal = mops._replace(
-            sigma_int_m=np.sqrt(mops.sigma_int_m**2 - saved_m2),
-            sigma_acc_m=np.sqrt(mops.sigma_acc_m**2 - saved_m2),
-        )
-        before_m, after_m = (
-            forecast.levels(views, errors, views.usable).vpl_m for errors in (mops, seasonal)
-        )
+        errors = forecast.errors(views)
+        before_m = forecast.outlook(views, errors, views.usable).figures[:, 1]
+        errors.terms_m2[2] *= kept
+        after_m = forecast.outlook(views, errors, views.usable).figures[:, 1]
         found += [float(np.nanmean(before_m)), float(np.nanmean(before_m - after_m))]
     return found
 

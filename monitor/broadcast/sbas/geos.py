@@ -102,6 +102,11 @@ class Geos:
         if self.current is None or self.current.state is not State.HEARD:
             self.current = next(iter(self.rivals()), self.current or next(iter(self.by_prn.values()), None))
 
+    def condemned(self) -> set[int]:
+        """The satellites of which any GEO in service says "do not use"."""
+        heard = (geo.broadcast for geo in self.by_prn.values() if geo.state is State.HEARD)
+        return {prn for broadcast in heard for prn in broadcast.condemned(self._now_s)}
+
     def rivals(self) -> list[Geo]:
         """Those that could take over."""
         return [geo for geo in self.by_prn.values() if geo is not self.current and geo.state is State.HEARD]

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 from drivers.navigation import sbas_messages as m
+from drivers.systems import PER_SYSTEM
 from monitor.broadcast.sbas.grid import Grid
-from monitor.broadcast.sbas.tables import NOT_MONITORED_UDREI, PRN_MASK_S, WORST_AI, fresh
+from monitor.broadcast.sbas.tables import DO_NOT_USE_UDREI, NOT_MONITORED_UDREI, PRN_MASK_S, WORST_AI, fresh
 
 T = TypeVar("T")
 
@@ -59,6 +60,12 @@ class Broadcast:
         self._fast_iodp: int | None = None  # of the latest fast corrections, filed or not
         self._early: deque[Stamped[_ForSlots]] = deque(maxlen=_EARLY_KEPT)
         self._region_parts: dict[int, m.ServiceRegions] = {}
+
+    def condemned(self, now_s: float) -> list[int]:
+        if self.mask is None or not fresh(self.mask.sent_s, now_s, PRN_MASK_S):
+            return []
+        flagged = (prn for prn, t in self.tracks.items() if t.udrei and t.udrei.value == DO_NOT_USE_UDREI)
+        return [prn for prn in flagged if prn in self.mask.value.numbers and prn < PER_SYSTEM]
 
     def take(self, content: m.Content, sent_s: float) -> None:
         match content:

@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass
 
+from drivers.systems import System
+
+# All that an L1 SBAS corrects. Its satellites' numbers are their PRNs.
+CORRECTED, CORRECTED_SIGNAL = System.GPS, "1C"
+
 # A frame takes a second to send and 0.12 s to come down. Time-outs count from its last bit.
 ARRIVAL_S = 1.12
 

@@ -13,7 +13,7 @@ import click
 import msgspec
 
 from drivers.errors import InputError
-from drivers.signals import SATELLITE_NAMES
+from drivers.systems import SATELLITE_NAMES
 from monitor.cli.monitoring import console_stream, run_session
 from monitor.cli.options import (
     Options,

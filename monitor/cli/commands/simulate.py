@@ -10,7 +10,7 @@ import numpy as np
 
 from drivers.errors import InputError, UsageError
 from drivers.gpstime import GpsTime
-from drivers.signals import SATELLITE_NAMES
+from drivers.systems import SATELLITE_NAMES
 from monitor.cli.options import PositiveNumber
 from monitor.simulation.faults import Fault
 from monitor.simulation.files import format_of, write_logs

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from drivers.signals import SATELLITE_NAMES, satellite_named
+from drivers.systems import SATELLITE_NAMES, satellite_named
 from monitor.outputs.base import Health, Output
 from monitor.results import Alert, Result, Status
 

@@ -7,16 +7,14 @@ from msgspec.structs import asdict
 from drivers.errors import InputError
 from drivers.navigation.accuracy import ura_m as ura_of_index_m
 from drivers.records import Ephemeris
-from drivers.signals import System
-from monitor.integrity.mhss import HORIZONTAL, LPV_200, Allocation, Priors
+from drivers.systems import CONSTELLATIONS, System
+from monitor.integrity.mhss import HORIZONTAL, LPV_200, Priors
 from monitor.settings import Settings
 from monitor.settings.base import Section
+from monitor.solver.model import Threats
 
 # Broadcast accuracies up to this are routine. A larger one is a warning, and overrides any assumption.
 _ROUTINE_ACCURACY_M = 4.0
-_GALILEO_ONE_FREQUENCY = 6.5 / 6.0
-# The GPS clock is that of the P(Y) signals, and LNAV has no inter-signal corrections for the civil ones.
-_GPS_SIGNAL_BIAS_M = {"2L": 0.5, "2X": 0.5, "2S": 0.5, "2C": 0.5, "5Q": 2.0, "5X": 2.0, "5I": 2.0}
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,9 +26,10 @@ class SupportData:
     p_const: float
     mfd_sat_h: float
     mfd_const_h: float
+    one_frequency: float = 1.0  # what the URA grows by without a second frequency
 
     @property
-    def faults(self) -> Priors:
+    def priors(self) -> Priors:
         return Priors(self.p_sat, self.p_const, self.mfd_sat_h, self.mfd_const_h)
 
     def range_errors_m(self, system: System, broadcast_m: float, signals: str) -> tuple[float, float, float]:
@@ -39,20 +38,19 @@ class SupportData:
         if broadcast_m > _ROUTINE_ACCURACY_M:
             ura_m = max(ura_m, broadcast_m)
         ure_m = min(self.ure_m or ura_m, ura_m)
-        if system is System.GPS:
-            return ura_m, ure_m, self.bias_m + _GPS_SIGNAL_BIAS_M.get(signals[-2:], 0.0)
-        return ura_m * (1.0 if "+" in signals else _GALILEO_ONE_FREQUENCY), ure_m, self.bias_m
+        bias_m = self.bias_m + system.row.code_bias_m.get(signals[-2:], 0.0)
+        return ura_m * (1.0 if "+" in signals else self.one_frequency), ure_m, bias_m
 
 
 # By System. The commitments are those of the June 2024 draft of ICAO Annex 10, as MAAST for ARAIM has them.
 _PRESETS = {
     "committed": (
         SupportData(None, None, 0.0, 1e-5, 1e-8, 1.0, 1.0),
-        SupportData(6.0, 4.0, 0.0, 3e-5, 2e-4, 1.5, 2.0),
+        SupportData(6.0, 4.0, 0.0, 3e-5, 2e-4, 1.5, 2.0, 6.5 / 6.0),
     ),
     "study": (
         SupportData(1.0, 2 / 3, 0.75, 1e-5, 1e-8, 1.0, 1.0),
-        SupportData(1.0, 2 / 3, 0.75, 1e-5, 1e-4, 1.0, 1.0),
+        SupportData(1.0, 2 / 3, 0.75, 1e-5, 1e-4, 1.0, 1.0, 6.5 / 6.0),
     ),
 }
 
@@ -67,14 +65,15 @@ def _given(section: Section) -> dict[str, float]:
     return {name: value for name, value in asdict(section).items() if value is not None}
 
 
-def support_data(settings: Settings) -> tuple[SupportData, SupportData]:
-    gps, galileo = _PRESETS[settings.isd]
-    return replace(gps, **_given(settings.araim.gps)), replace(galileo, **_given(settings.araim.galileo))
+def support_data(settings: Settings) -> tuple[SupportData, ...]:
+    """By System."""
+    rows = zip(_PRESETS[settings.isd], CONSTELLATIONS, strict=True)
+    return tuple(replace(preset, **_given(getattr(settings.araim, row.key))) for preset, row in rows)
 
 
-def allocation(settings: Settings) -> Allocation:
+def threats(settings: Settings) -> Threats:
     preset = LPV_200 if settings.requirements().vertical else HORIZONTAL
     chosen = replace(preset, **_given(settings.araim.allocation))
     if chosen.p_thres >= chosen.phmi_vert + chosen.phmi_hor:
         raise InputError("araim.allocation.p_thres must be under phmi_vert + phmi_hor, or no budget is left")
-    return chosen
+    return Threats(tuple(data.priors for data in support_data(settings)), chosen)

@@ -1,5 +1,1 @@
 """GBAS: local integrity from reference receivers."""
-
-from monitor.services.gbas.service import Gbas
-
-__all__ = ["Gbas"]

@@ -7,7 +7,7 @@ and the divergence monitor with it.
 import numpy as np
 
 from drivers.arrays import Bools
-from drivers.signals import SATELLITE_SLOTS
+from drivers.systems import SATELLITE_SLOTS
 from monitor.ranging.smoothing import Ranges
 
 _IN_A_ROW = 3

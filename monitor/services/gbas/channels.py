@@ -9,20 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
-from drivers.signals import PER_SYSTEM, SPEED_OF_LIGHT_M_S
+from drivers.signals import SPEED_OF_LIGHT_M_S
+from drivers.systems import constellation_of
 from monitor.geometry.frames import Place
 from monitor.geometry.sight import look
 from monitor.ranging import antenna, troposphere
 from monitor.ranging.combinations import Combinations
 from monitor.ranging.selection import Selection
 from monitor.ranging.variances import TIME_CONSTANTS_S
-from monitor.services.gbas import errors as gbas
+from monitor.services.gbas import errors
 from monitor.services.gbas.reference import Snapshot
 from monitor.settings import Settings
 
-# Two codes of one band differ by a bias of each satellite's own: C/A or L2C against P(Y), and all others.
-_GPS_CODE_BIAS_M = {"1": 0.5, "2": 0.3}
-_OTHER_CODE_BIAS_M = 0.05
+_LEAST_CODE_BIAS_M = 0.05  # of each satellite, between two codes of one band
 
 # The range of the broadcast correction, and a rate that no sound satellite or atmosphere comes near.
 _LARGEST_M, _LARGEST_RATE_M_S = 327.67, 1.0
@@ -63,14 +62,11 @@ def clock_groups(selection: Selection) -> list[Ints]:
     return [np.flatnonzero(selection.clock == clock) for clock in sorted(set(selection.clock.tolist()))]
 
 
-def _code_bias_m(ours: str, theirs: str, gps: bool, weight: float) -> float:
+def _code_bias_m(ours: str, theirs: str, satellite: int, weight: float) -> float:
     """For signals such as "1C+2W", whose second has this weight in the combination."""
+    known_m = constellation_of(satellite).band_bias_m
     each_m = [
-        0.0
-        if our == their
-        else _GPS_CODE_BIAS_M.get(our[0], _OTHER_CODE_BIAS_M)
-        if gps
-        else _OTHER_CODE_BIAS_M
+        (our != their) * known_m.get(our[0], _LEAST_CODE_BIAS_M)
         for our, their in zip(ours.split("+"), theirs.split("+"), strict=True)
     ]
     return math.hypot((1 + weight) * each_m[0], weight * each_m[-1])
@@ -95,7 +91,7 @@ def _match(theirs: Combinations, selection: Selection) -> _Match:
         for index, satellite in zip(group.tolist(), satellites, strict=True):
             if (place := offers[name].get(satellite)) is not None:
                 match.columns[index], match.found[index] = place, True
-                match.bias_m[index] = _code_bias_m(ours, name, satellite < PER_SYSTEM, theirs.weight[place])
+                match.bias_m[index] = _code_bias_m(ours, name, satellite, theirs.weight[place])
     return match
 
 
@@ -136,7 +132,7 @@ def channels(
 
     noise_m_s = ranges.combinations.noise_gain[columns] * (_CARRIER_CHANGE_SIGMA_M / step_s)
     rate_sigma_m_s = np.where(rated, np.hypot(_RATE_SIGMA_M_S, noise_m_s), _UNKNOWN_RATE_SIGMA_M_S)
-    curve_m = gbas.reference_sigma_m(settings.gbas.designator, el_rad)
+    curve_m = errors.reference_sigma_m(settings.gbas.designator, el_rad)
     own_m2 = antenna.airborne_variance_m2(ranges, columns, 0.0, curve_m, which)
     if settings.gbas.ground_class == "ordinary":
         own_m2 = antenna.ground_variance_m2(ranges, columns, el_rad, own_m2, which)
@@ -146,6 +142,6 @@ def channels(
         measured & ~sane,
         own_m2,
         np.hypot(bias_m, rate_sigma_m_s * age_s),
-        gbas.filter_lag_s(ranges.samples[columns], ranges.interval_s, TIME_CONSTANTS_S[which]),
+        errors.filter_lag_s(ranges.samples[columns], ranges.interval_s, TIME_CONSTANTS_S[which]),
         np.abs(ranges.divergence_m_s[columns]),
     )

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -64,21 +63,8 @@ def filter_lag_s(samples: Floats, interval_s: float, smoothing_s: float) -> Floa
     return lag_s
 
 
-class Variances(NamedTuple):
-    """The parts of each range's variance, shaped like the elevations."""
-
-    ground_m2: Floats
-    ionosphere_m2: Floats
-    troposphere_m2: Floats
-    air_m2: Floats
-
-    @property
-    def total_m2(self) -> Floats:
-        return self.ground_m2 + self.ionosphere_m2 + self.troposphere_m2 + self.air_m2
-
-
 @dataclass(frozen=True, slots=True)
-class Model:
+class Station:
     """A user and a ground station with settled filters. The defaults are a CAT III station's, at 200 ft."""
 
     gast: str = "d1"  # "c", "d", "d1" or "e"
@@ -94,17 +80,14 @@ class Model:
     def dual_smoothing(self) -> bool:
         return self.gast in ("d", "d1")
 
-    def variances(self, el_rad: Floats) -> Variances:
+    def variance_m2(self, el_rad: Floats) -> Floats:
         which = SHORT if self.dual_smoothing else LONG
         ground_m2, air_m2 = self._receivers_m2(el_rad, which)
         gradient_mm_km = 0.0 if self.gast == "e" else self.gradient_mm_km
         lag_m = TIME_CONSTANTS_S[which] * self.speed_m_s
-        return Variances(
-            ground_m2 + ground_floor_m(self.ground_class) ** 2,
-            ionosphere_sigma_m(el_rad, gradient_mm_km, self.distance_m, lag_m) ** 2,
-            troposphere_sigma_m(el_rad, self.height_m) ** 2,
-            air_m2,
-        )
+        ionosphere_m = ionosphere_sigma_m(el_rad, gradient_mm_km, self.distance_m, lag_m)
+        atmosphere_m2 = ionosphere_m**2 + troposphere_sigma_m(el_rad, self.height_m) ** 2
+        return ground_m2 + ground_floor_m(self.ground_class) ** 2 + atmosphere_m2 + air_m2
 
     def d_r_variance_m2(self, el_rad: Floats) -> Floats | None:
         """Of the 30 s corrected range minus the 100 s one, for the service types that use it."""

@@ -9,14 +9,14 @@ import numpy as np
 
 from drivers.arrays import Bools, Floats
 from drivers.records import Observations, Record, StationPosition
-from drivers.signals import SATELLITE_SLOTS
+from drivers.systems import SATELLITE_SLOTS
 from monitor.geometry.frames import Place
 from monitor.ranging.atmosphere import Zenith
 from monitor.ranging.combinations import Combinations
 from monitor.ranging.selection import Selection
+from monitor.ranging.sky import Sky
 from monitor.results import Notice, Severity
-from monitor.services.base import Epoch
-from monitor.services.gbas import errors as gbas
+from monitor.services.gbas import errors
 from monitor.services.gbas.averaging import Average, align, average, worst_b_values
 from monitor.services.gbas.channels import Channels, channels, clock_groups
 from monitor.services.gbas.reference import Reference, State
@@ -81,11 +81,11 @@ class Ground:
             elif isinstance(record, StationPosition):
                 reference.locate(record)
 
-    def advance(self, epoch: Epoch) -> None:
-        self._disputed_s -= epoch.ranges.dt_s
+    def advance(self, sky: Sky) -> None:
+        self._disputed_s -= sky.ranges.dt_s
         ready: list[Reference] = []
         for reference in self._references.values():
-            reference.advance(epoch)
+            reference.advance(sky)
             # Two streams of one antenna share its errors: they could neither check nor average each other.
             if reference.state is State.USED and (
                 twin := next(filter(reference.shares_antenna, ready), None)
@@ -190,7 +190,7 @@ class Ground:
                 else Uncorrected.ABSURD if any(one.absurd[index] for one in each)
                 else Uncorrected.MISSING
             )  # fmt: skip
-        share, floor_m = mean.share, gbas.ground_floor_m(self._settings.gbas.designator)
+        share, floor_m = mean.share, errors.ground_floor_m(self._settings.gbas.designator)
         return Corrections(
             [reference.place for reference in references if reference.place],
             max((reference.age_s or 0.0 for reference in references), key=abs),

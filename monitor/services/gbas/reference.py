@@ -10,11 +10,11 @@ import numpy as np
 from drivers.arrays import Bools, Floats, Ints
 from drivers.gpstime import GpsTime
 from drivers.records import Observations, StationPosition
-from drivers.signals import SATELLITE_NAMES, SATELLITE_SLOTS
+from drivers.systems import SATELLITE_NAMES, SATELLITE_SLOTS
 from monitor.geometry.frames import Place
 from monitor.ranging.antenna import DIVERGENCE_LIMIT_M_S
+from monitor.ranging.sky import Sky
 from monitor.ranging.smoothing import Ranges, Smoother
-from monitor.services.base import Epoch
 from monitor.services.gbas.breaks import Breaks
 from monitor.services.gbas.siting import Siting
 from monitor.settings import Settings
@@ -119,13 +119,13 @@ class Reference:
     def _refuse(self, state: State, why: str) -> None:
         self._refusal = self._refusal or (state, f"{why}, and restart")
 
-    def advance(self, epoch: Epoch) -> None:
+    def advance(self, sky: Sky) -> None:
         """Sets the snapshot, its age and the state for the user's epoch."""
-        time = epoch.ranges.time
+        time = sky.ranges.time
         self._now_s = time.seconds
         self.snapshot = self._nearest(time)
         self.age_s = None if self.snapshot is None else time - self.snapshot.ranges.time
-        self.state, self.why = self._refusal or self._judge(epoch)
+        self.state, self.why = self._refusal or self._judge(sky)
 
     def _nearest(self, time: GpsTime) -> Snapshot | None:
         best, best_s = None, math.inf
@@ -135,7 +135,7 @@ class Reference:
             best, best_s = snapshot, apart_s
         return best
 
-    def _judge(self, epoch: Epoch) -> tuple[State, str]:
+    def _judge(self, sky: Sky) -> tuple[State, str]:
         if self.snapshot is None or self.age_s is None:
             return _SILENT
         ranges = self.snapshot.ranges
@@ -144,7 +144,7 @@ class Reference:
             return State.STALE, f"gives no corrections: its measurements are {abs(self.age_s):.0f} s {side}"
         if self.place is None:
             return State.NO_POSITION, "has sent no position (RTCM 1005 or 1006); give --reference-position"
-        self._siting.review(self.place, ranges, epoch)
+        self._siting.review(self.place, ranges, sky)
         if self._siting.contradiction is not None:
             return State.CONTRADICTED, f"{self._siting.contradiction}; give the right --reference-position"
         if not self._siting.checked:

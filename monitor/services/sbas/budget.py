@@ -3,21 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from drivers.arrays import Bools, Floats
-from drivers.gpstime import GpsTime
-from drivers.records import Klobuchar
+from drivers.arrays import Floats
 from monitor.broadcast.sbas.cells import pierce_points_deg
 from monitor.broadcast.sbas.reasons import Unfit
 from monitor.broadcast.sbas.stream import Broadcast
 from monitor.broadcast.sbas.tables import PRECISION, Mode
 from monitor.geometry.frames import Place
-from monitor.geometry.sight import Sight
-from monitor.ranging import ionosphere, troposphere
-from monitor.ranging.atmosphere import Zenith
+from monitor.ranging import ionosphere
+from monitor.ranging.sky import Sky, View
 from monitor.services.sbas import udre_factor
 from monitor.services.sbas.corrections import Correction, sigma_flt_m, valid
 from monitor.settings import Settings
@@ -31,30 +27,14 @@ _COLUMNS = (
 _PIERCE = _COLUMNS.index("ipp_lat_deg")
 
 
-class View(NamedTuple):
-    """The sky from one place at one time."""
-
-    time: GpsTime
-    place: Place
-    sight: Sight
-    receiver_m2: Floats
-    klobuchar: Klobuchar | None
-
-
 @dataclass(frozen=True, slots=True)
 class Budget:
     """For n satellites. Numbers are NaN where they are unknown."""
 
     unfit: list[str | None]
-    fit: Bools
     excess_m: Floats  # what the measured range should have over the geometric range and the broadcast clock
     terms_m2: Floats  # (4, n), in the order of results.Terms
     table: Floats  # (n, columns)
-
-    @property
-    def sigma_m(self) -> Floats:
-        sigma_m: Floats = np.sqrt(self.terms_m2.sum(axis=0))
-        return sigma_m
 
     def details(self) -> list[dict[str, float] | None]:
         return [
@@ -69,38 +49,44 @@ class Budgeter:
     def __init__(self, settings: Settings, mode: Mode) -> None:
         self._mode = mode
         self._uncorrected_m = settings.ranging.uncorrected_ionosphere_m
-        self._zenith = Zenith(settings)
 
     def of(
-        self, broadcast: Broadcast | None, corrections: Sequence[Correction | Unfit], view: View
+        self,
+        broadcast: Broadcast | None,
+        corrections: Sequence[Correction | Unfit],
+        sky: Sky,
+        view: View,
+        receiver_m2: Floats,
     ) -> Budget:
-        place, sight, n = view.place, view.sight, len(corrections)
-        el_rad = np.maximum(sight.el_rad, 0.0)
+        place, n, los_ecef = view.place, len(corrections), view.sight.los_enu @ view.place.axes
         unfit: list[str | None] = [c if isinstance(c, Unfit) else None for c in corrections]
         table, terms_m2 = np.full((n, len(_COLUMNS)), np.nan), np.full((4, n), np.nan)
         if broadcast is not None and None in unfit:
-            table[:, :_PIERCE], terms_m2[0] = self._signals(broadcast, corrections, view)
-            pierce_deg = pierce_points_deg(place.lat_deg, place.lon_deg, sight.az_rad, el_rad)
-            points, slant_m, terms_m2[1] = self._ionosphere(broadcast, view, pierce_deg, unfit)
-            zenith_m, zenith_sigma_m = self._zenith.at(place, view.time)
-            mapping = troposphere.mapping(el_rad)
-            table.T[_PIERCE:] = *pierce_deg, points, slant_m, zenith_m * mapping
-            terms_m2[2:] = (zenith_sigma_m * mapping) ** 2, view.receiver_m2
-        excess_m = table[:, -2:].sum(axis=1) - table[:, :3].sum(axis=1)
-        return Budget(unfit, np.array([reason is None for reason in unfit], bool), excess_m, terms_m2, table)
+            now_s = sky.ranges.time.seconds
+            table[:, :_PIERCE], terms_m2[0] = self._signals(broadcast, corrections, place, los_ecef, now_s)
+            pierce_deg = pierce_points_deg(place.lat_deg, place.lon_deg, view.sight.az_rad, view.el_rad)
+            points, slant_m, terms_m2[1] = self._ionosphere(broadcast, sky, view, pierce_deg, unfit)
+            table.T[_PIERCE:] = *pierce_deg, points, slant_m, view.troposphere_m
+            terms_m2[2:] = view.troposphere_m2, receiver_m2
+        orbit_m = np.vecdot(table[:, 3:6], los_ecef)
+        return Budget(unfit, orbit_m + table[:, -2:].sum(axis=1) - table[:, :3].sum(axis=1), terms_m2, table)
 
     def _signals(
-        self, broadcast: Broadcast, corrections: Sequence[Correction | Unfit], view: View
+        self,
+        broadcast: Broadcast,
+        corrections: Sequence[Correction | Unfit],
+        place: Place,
+        lines: Floats,
+        now_s: float,
     ) -> tuple[Floats, Floats]:
         """The columns for clock and orbit, and σ²_flt."""
-        place = view.place
-        degradation = valid(broadcast.degradation, view.time.seconds, self._mode.slow_s)
+        degradation = valid(broadcast.degradation, now_s, self._mode.slow_s)
         c_covariance = degradation.c_covariance if degradation else 0.0
         regional = None
         if broadcast.regions is not None:
             regional = udre_factor.from_regions(broadcast.regions.value, place.lat_deg, place.lon_deg)
         rows: list[tuple[float, ...]] = []
-        for c, los_ecef in zip(corrections, (view.sight.los_enu @ place.axes).tolist(), strict=True):
+        for c, los_ecef in zip(corrections, lines.tolist(), strict=True):
             if isinstance(c, Unfit):
                 rows.append((math.nan,) * (_PIERCE + 1))
                 continue
@@ -116,10 +102,15 @@ class Budgeter:
         return table[:, :-1], table[:, -1]
 
     def _ionosphere(
-        self, broadcast: Broadcast, view: View, pierce_deg: tuple[Floats, Floats], unfit: list[str | None]
+        self,
+        broadcast: Broadcast,
+        sky: Sky,
+        view: View,
+        pierce_deg: tuple[Floats, Floats],
+        unfit: list[str | None],
     ) -> tuple[Floats, Floats, Floats]:
         """The grid points used, the slant delay and σ²_UIRE. Notes in `unfit` where the grid fails."""
-        now_s = view.time.seconds
+        now_s = sky.ranges.time.seconds
         degradation = valid(broadcast.degradation, now_s, self._mode.slow_s)
         rows: list[tuple[float, float, float]] = []
         for index, (lat, lon) in enumerate(zip(pierce_deg[0].tolist(), pierce_deg[1].tolist(), strict=True)):
@@ -130,20 +121,8 @@ class Budgeter:
         delay_m, variance_m2, points = np.array(rows).T
         obliquity = ionosphere.obliquity(view.sight.el_rad)
         delay_m, variance_m2 = delay_m * obliquity, variance_m2 * obliquity**2
-        if self._mode is not PRECISION and not points.all():
-            model_m, sigma_m = self._broadcast_model_m(view)
-            delay_m, variance_m2 = (
-                np.where(points, delay_m, model_m),
-                np.where(points, variance_m2, sigma_m**2),
-            )
+        if self._mode is not PRECISION and not points.all():  # only this mode may fall back on GPS's model
+            seen = view.place, view.sight.az_rad, view.sight.el_rad, sky.ranges.time.tow_s
+            model_m, sigma_m = ionosphere.broadcast_m(sky.store.klobuchar, self._uncorrected_m, *seen)
+            delay_m, variance_m2 = np.where(points, [delay_m, variance_m2], [model_m, sigma_m**2])
         return points, delay_m, variance_m2
-
-    def _broadcast_model_m(self, view: View) -> tuple[Floats, Floats]:
-        """GPS's own model and its sigma, which only the non-precision mode may fall back on."""
-        place, sight, model = view.place, view.sight, view.klobuchar or ionosphere.NIGHT
-        delay_m, sigma_m = ionosphere.klobuchar(
-            model, place.lat_deg, place.lon_deg, sight.az_rad, sight.el_rad, view.time.tow_s
-        )
-        return delay_m, sigma_m if view.klobuchar else ionosphere.obliquity(
-            sight.el_rad
-        ) * self._uncorrected_m

@@ -6,8 +6,9 @@ from typing import NamedTuple, TypeVar
 
 from drivers.gpstime import DAY_S
 from drivers.navigation.sbas_messages import ALERT_IODF, Covariance, Degradation, LongTerm
-from drivers.records import Ephemeris, NavMessage
+from drivers.records import Ephemeris
 from drivers.signals import SPEED_OF_LIGHT_M_S
+from drivers.systems import NavMessage
 from monitor.broadcast.ephemerides import Ephemerides
 from monitor.broadcast.sbas import tables
 from monitor.broadcast.sbas.reasons import Unfit

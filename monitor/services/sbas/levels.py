@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
+from drivers.arrays import Floats
 from monitor.broadcast.sbas.tables import K_VERTICAL, Mode
-from monitor.integrity.consistency import Consistency, without_each
+from monitor.integrity.consistency import without_each_m
+from monitor.integrity.exclusion import Verdict
 from monitor.solver.assessment import ellipse_m
 
 
@@ -16,18 +16,11 @@ class Levels(NamedTuple):
     vpl_m: float
 
 
-def standard(fit: Consistency, mode: Mode) -> Levels:
+def standard(fit: Verdict, mode: Mode) -> Levels:
     major_m, vertical_m = ellipse_m(fit.covariance_enu_m2)[0], float(fit.covariance_enu_m2[2, 2]) ** 0.5
     return Levels(major_m, vertical_m, mode.k_horizontal * major_m, K_VERTICAL * vertical_m)
 
 
-def widened(levels: Levels, fit: Consistency, sigmas: float, suspect_from: float) -> Levels:
-    """Also covers a fault of any size on one range whose residual is `suspect_from` sigmas or more.
-
-    The solution without that range is free of the fault. Ours is a known distance from it.
-    """
-    each = without_each(fit)
-    suspect = each.normalised >= suspect_from
-    hpl_m = np.max(each.horizontal_m + sigmas * each.major_sigma_m, where=suspect, initial=levels.hpl_m)
-    vpl_m = np.max(each.vertical_m + sigmas * each.vertical_sigma_m, where=suspect, initial=levels.vpl_m)
-    return levels._replace(hpl_m=float(hpl_m), vpl_m=float(vpl_m))
+def widened(levels: Levels, fit: Verdict, sigma_m: Floats, sigmas: float, suspect_from: float) -> Levels:
+    across_m, up_m = without_each_m(fit, sigma_m, sigmas, suspect_from).tolist()
+    return levels._replace(hpl_m=max([levels.hpl_m, *across_m]), vpl_m=max([levels.vpl_m, *up_m]))

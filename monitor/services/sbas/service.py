@@ -1,173 +1,143 @@
-"""SBAS for a receiver: corrected ranges, their position, and the test that they agree."""
+"""SBAS for a receiver: which GEO serves, the standard's levels, and the state of the broadcast in words."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
+from msgspec.structs import replace
 
-from drivers.arrays import Bools, Floats
-from drivers.records import Record, SbasMessage
-from drivers.signals import SATELLITE_NAMES, System
+from drivers.arrays import Floats
+from monitor.broadcast.sbas.geos import Geos
 from monitor.broadcast.sbas.reasons import Unfit
-from monitor.geometry.frames import Place
-from monitor.geometry.sight import Sight, look
-from monitor.integrity.exclusion import Outcome
-from monitor.ranging import antenna
-from monitor.ranging.selection import Choice, Plan, Selection, Selector, Unused, objection
-from monitor.ranging.variances import LONG
-from monitor.results import Assessment
-from monitor.services import screening
-from monitor.services.base import Epoch
-from monitor.services.sbas.budget import View
-from monitor.services.sbas.corrections import Correction
-from monitor.services.sbas.user import Solution, User
+from monitor.broadcast.sbas.tables import NON_PRECISION, PRECISION
+from monitor.broadcast.store import Store
+from monitor.integrity.consistency import check, unchecked
+from monitor.integrity.exclusion import Outcome, Verdict
+from monitor.integrity.risk import SBAS_SHARE, fault_free_risk
+from monitor.ranging.selection import Unused
+from monitor.ranging.sky import Sky
+from monitor.ranging.variances import LONG, TIME_CONSTANTS_S
+from monitor.results import Assessment, Notice, Severity
+from monitor.services.base import Service
+from monitor.services.sbas import levels, notices
+from monitor.services.sbas.model import PLAN, Corrector, SbasModel
 from monitor.settings import Settings
-from monitor.solver import assessment as describe
-from monitor.solver.holdout import HoldOut
-from monitor.solver.locator import Fix, Locator, Transmissions
+from monitor.solver.protection import level, risk_of, risk_steps
 
-_CORRECTED_SIGNAL = "1C"
+_PROMISED_RISK = 1e-7  # the least that ICAO Annex 10 asks of an SBAS
+# On an aircraft the standard's levels stand, unless a residual is too large for the inflated sigmas.
+_AIRBORNE_SUSPECT_SIGMAS = 2.0
+# Another GEO is tried when the levels pass this share of their limits, and must beat them by the margin.
+_COMFORTABLE, _MARGIN = 0.8, 0.9
+_COMPARE_EVERY_S = 3.0
 
-
-@dataclass(frozen=True, slots=True)
-class _Trial:
-    solution: Solution
-
-    @property
-    def sight(self) -> Sight:
-        return self.solution.view.sight
-
-    @property
-    def used(self) -> Bools:
-        return self.solution.fit.used
-
-    @property
-    def correction_enu_m(self) -> Floats | None:
-        fit = self.solution.fit
-        return None if fit.outcome is Outcome.NO_FIX else fit.correction_enu_m
-
-    @property
-    def consistent(self) -> bool:
-        return self.solution.fit.outcome is not Outcome.ALARM
+_NOT_CHECKED = "Too few satellites to check every range for multipath or another local fault"
 
 
-class Sbas:
+class Sbas(Service[SbasModel]):
     name = "sbas"
+    plan = PLAN
 
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._user = User(settings)
-        self._selector = Selector(settings.ranging, Plan((System.GPS,), dual=False))
-        self._locator = Locator()
-        self._hold_out = HoldOut(settings.alerts, settings.antenna)
-        self._matched: tuple[object, Selection] | None = None
+        self._settings, self._own = settings, settings.sbas
+        self._operation = settings.requirements()
+        self._mode = PRECISION if self._operation.vertical else NON_PRECISION
+        self._corrector = Corrector(settings, self._mode)
+        self._compared_s = -math.inf
 
-    @property
-    def has_input(self) -> bool:
-        return self._user.geos.heard_any
+    def has_input(self, store: Store) -> bool:
+        return store.geos.heard_any
 
-    def listen(self, record: Record, reference: int | None) -> None:
-        if isinstance(record, SbasMessage):
-            self._user.geos.listen(record)
+    def model(self, sky: Sky) -> SbasModel:
+        return self._corrector.model(sky, sky.store.geos.broadcast)
 
-    def assess(self, epoch: Epoch) -> Assessment:
-        ranges, user = epoch.ranges, self._user
-        user.geos.advance(ranges.time.seconds)
-        tracked = self._selector.choose(ranges, epoch.ephemerides)
-        watched = tracked.healthy & self._locator.above(tracked, self._settings.ranging.mask_deg)
-        self._hold_out.begin(ranges, tracked.columns, watched)
+    def falls_back(self, assessment: Assessment, model: SbasModel, verdict: Verdict) -> bool:
+        """Moves to another GEO if this one serves poorly and that one clearly better."""
+        geos, now_s = model.sky.store.geos, model.sky.ranges.time.seconds
+        if not (rivals := geos.rivals()) or (load := self._load(verdict)) <= _COMFORTABLE:
+            return False
+        if load < math.inf and abs(now_s - self._compared_s) < _COMPARE_EVERY_S:
+            return False
+        self._compared_s, load, before = now_s, load * _MARGIN, geos.current
+        eligible = [s.reason in (None, Unused.NO_FIX, Unused.ALONE, *Unfit) for s in assessment.satellites]
+        for geo in rivals:
+            if (rival := self._corrector.model(model.sky, geo.broadcast)).rows:
+                out = [bool(why) or not fit for why, fit in zip(rival.objections, eligible, strict=False)]
+                fit = check(rival.rows.problem, np.zeros(len(out)), np.array(out, bool))
+                if (offered := self._load(fit)) < load:
+                    geos.current, load = geo, offered
+        return geos.current is not before
 
-        selection, trial, fix = self._locate(epoch, tracked)
-        if trial and user.change_geo(trial.solution, tracked.satellite.tolist(), epoch.ephemerides):
-            selection, trial, fix = self._locate(epoch, tracked)
+    def _load(self, fit: Verdict) -> float:
+        """The larger of the levels' shares of their limits."""
+        if fit.outcome is Outcome.NO_FIX:
+            return math.inf
+        found, operation = levels.standard(fit, self._mode), self._operation
+        return max(found.hpl_m / operation.hal_m, found.vpl_m / (operation.val_m or math.inf))
 
-        if trial is None:
-            assessment = describe.without_fix(self.name, selection, selection.reasons)
-        else:
-            assessment = self._describe(epoch, selection, trial, fix)
-        user.explain(assessment, trial.solution.budget if trial else None, ranges.time.seconds)
-        condemned = (s.id for s in assessment.satellites if s.reason is Unfit.DO_NOT_USE)
-        epoch.condemned.update(map(SATELLITE_NAMES.index, condemned))
-        assessment.excluded = self._hold_out.names()
-        assessment.notices += self._hold_out.notices()
-        return assessment
+    def conclude(self, assessment: Assessment, model: SbasModel, verdict: Verdict) -> None:
+        satellites = assessment.satellites
+        if model.budget is not None:
+            for index, details in enumerate(model.budget.details()):
+                reason, unfit = satellites[index].reason, model.objections[index]
+                graver = unfit if reason is Unused.EXCLUDED and unfit is Unfit.DO_NOT_USE else reason
+                satellites[index] = replace(satellites[index], details=details, reason=graver)
+        if model.rows and assessment.accuracy:
+            self._protect(assessment, verdict, model.rows.problem.sigma_int_m, model.sky.ranges.interval_s)
+        self._explain(assessment, model.sky.store.geos, model.sky.ranges.time.seconds)
 
-    def _locate(self, epoch: Epoch, tracked: Selection) -> tuple[Selection, _Trial | None, Fix | None]:
-        ranges, user = epoch.ranges, self._user
-        prns = tracked.satellite.tolist()
-        corrections = user.corrections(user.geos.broadcast, prns, epoch.ephemerides, ranges.time.seconds)
-        selection = self._match(epoch, tracked, corrections)
-        sent = Transmissions.of(ranges, selection)
-        offset_m = np.reshape(
-            [(0, 0, 0) if isinstance(c, Unfit) else c.offset_m for c in corrections], (-1, 3)
+    def _protect(self, assessment: Assessment, fit: Verdict, sigma_m: Floats, interval_s: float) -> None:
+        operation, on_ground = self._operation, self._settings.antenna == "ground"
+        plain = levels.standard(fit, self._mode)
+        assessment.details["standard_hpl_m"] = level(plain.hpl_m)
+        if operation.vertical:
+            assessment.details["standard_vpl_m"] = level(plain.vpl_m)
+        if unchecked(fit, sigma_m).any():
+            severity = Severity.WARNING if on_ground else Severity.CAUTION
+            assessment.notices.append(Notice("ranges_not_checked", severity, _NOT_CHECKED))
+            if on_ground:  # there the levels allow for a fault on any range, and this one's has no bound
+                return
+
+        suspect_from = 0.0 if on_ground else _AIRBORNE_SUSPECT_SIGMAS
+        wide = levels.widened(plain, fit, sigma_m, self._own.local_fault_sigmas, suspect_from)
+        assessment.hpl_m = level(wide.hpl_m)
+        if operation.vertical:
+            assessment.vpl_m = level(wide.vpl_m)
+        risk = fault_free_risk(
+            plain.vertical_sigma_m,
+            plain.major_sigma_m,
+            wide.vpl_m - plain.vpl_m,
+            wide.hpl_m - plain.hpl_m,
+            operation.hal_m,
+            operation.val_m,
+            *risk_steps(self._settings, interval_s, TIME_CONSTANTS_S[LONG]),
+            SBAS_SHARE,
         )
-        sent = replace(
-            sent, position_m=sent.position_m + offset_m, earlier_position_m=sent.earlier_position_m + offset_m
-        )
-        attempt = partial(self._attempt, epoch, selection, sent, corrections)
-        return selection, *self._locator.solve(ranges, selection, sent, attempt)
+        assessment.risk = risk_of(self._settings, *risk)
 
-    def _match(self, epoch: Epoch, tracked: Selection, corrections: list[Correction | Unfit]) -> Selection:
-        """The same satellites, each with the ephemeris that its correction belongs to."""
-        ephemerides = [
-            newest if isinstance(correction, Unfit) else correction.ephemeris
-            for newest, correction in zip(tracked.ephemerides, corrections, strict=True)
-        ]
-        if self._matched is None or self._matched[0] != (tracked, ephemerides):
-            rows = zip(tracked.columns.tolist(), ephemerides, tracked.reasons, tracked.signals, strict=True)
-            choices = [
-                Choice(column, ephemeris, reason or objection(epoch.ephemerides, ephemeris, "1"))
-                if signal == _CORRECTED_SIGNAL
-                else Choice(column, ephemeris, Unused.NO_SIGNAL)
-                for column, ephemeris, reason, signal in rows
-            ]
-            selection = Selection.of(epoch.ranges.combinations, choices, tracked.unplaced)
-            self._matched = (tracked, ephemerides), selection
-        return self._matched[1]
-
-    def _attempt(
-        self,
-        epoch: Epoch,
-        selection: Selection,
-        sent: Transmissions,
-        corrections: list[Correction | Unfit],
-        place: Place,
-    ) -> _Trial:
-        ranges, columns = epoch.ranges, selection.columns
-        sight = look(place, sent.position_m)
-        el_rad = np.maximum(sight.el_rad, 0.0)
-        receiver_m2 = antenna.airborne_variance_m2(
-            ranges, columns, self._settings.sbas.noise_m, antenna.multipath_m(el_rad)
-        )
-        if self._settings.antenna == "ground":
-            receiver_m2 = antenna.ground_variance_m2(ranges, columns, el_rad, receiver_m2)
-        view = View(ranges.time, place, sight, receiver_m2, epoch.klobuchar)
-        eligible = selection.healthy & (sight.el_rad >= math.radians(self._settings.ranging.mask_deg))
-        eligible &= ~self._hold_out.mask(selection.satellite)
-        surplus_m = ranges.smoothed_m[LONG, columns] - sight.range_m + sent.clock_m
-        return _Trial(self._user.solve(self._user.geos.broadcast, corrections, view, eligible, surplus_m))
-
-    def _describe(self, epoch: Epoch, selection: Selection, trial: _Trial, fix: Fix | None) -> Assessment:
-        view, budget, eligible, fit = trial.solution
-        if fix is not None and trial.consistent:
-            self._hold_out.review(
-                selection.satellite, fit.newly_excluded, fit.post_fit_m, fit.post_fit_sigma_m
-            )
-        out = self._hold_out.mask(selection.satellite) | fit.newly_excluded
-        out &= np.array([reason is not Unfit.DO_NOT_USE for reason in budget.unfit])  # the graver reason wins
-        mask_deg, active = self._settings.ranging.mask_deg, eligible & budget.fit
-        reasons = screening.reasons(selection, view.sight, mask_deg, active, out, budget.unfit)
-        if fix is None:
-            assessment = describe.without_fix(self.name, selection, reasons)
-            reasons = [reason or Unused.NO_FIX for reason in reasons]
-        else:
-            assessment = Assessment(service=self.name)
-            describe.place_fix(assessment, fix)
-            self._user.protect(assessment, trial.solution, epoch.ranges.interval_s)
-        assessment.satellites = describe.satellites(
-            epoch.ranges, selection, view.sight, reasons, budget.terms_m2, fit.post_fit_m
-        )
-        if not trial.consistent:
-            assessment.notices.append(describe.CONTRADICTION)
-        return assessment
+    def _explain(self, assessment: Assessment, geos: Geos, now_s: float) -> None:
+        """Adds what the broadcast has to say."""
+        geo, broadcast, satellites = geos.current, geos.broadcast, assessment.satellites
+        solved = assessment.position is not None
+        awaited = []
+        if geo is not None and broadcast is not None:
+            awaited = notices.awaited(broadcast, {s.reason for s in satellites}, now_s, self._mode, solved)
+            if awaited and not solved:
+                assessment.notices.insert(0, notices.waiting(geo.name, awaited))
+        wanted = sum(s.reason is Unused.NO_FIX or isinstance(s.reason, Unfit) for s in satellites)
+        if not solved and (awaited or broadcast is None) and wanted >= 4:  # the sky is not to blame
+            assessment.notices = [n for n in assessment.notices if n.code != "too_few_satellites"]
+        assessment.notices[:0] = notices.about_geos(geos, self._own.prn)
+        assessment.notices += [notices.do_not_use(s.id) for s in satellites if s.reason is Unfit.DO_NOT_USE]
+        if self._own.test_mode:
+            assessment.notices.append(notices.TEST_MODE)
+        if self._operation.risk_budget < _PROMISED_RISK:
+            assessment.notices.append(notices.BEYOND_SBAS)
+        assessment.details |= {
+            "geo": geo.prn if geo else None,
+            "provider": geo.provider if geo else None,
+            "geo_lon_deg": geo.lon_deg if geo else None,
+            "geos": {str(prn): other.state for prn, other in geos.by_prn.items()},
+            "mode": self._mode.name,
+            "test_mode": self._own.test_mode,
+            "awaiting": awaited,
+        }

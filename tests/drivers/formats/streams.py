@@ -13,7 +13,8 @@ from pyubx2 import calc_checksum
 from drivers.formats.stream import Decoder
 from drivers.gpstime import GpsTime
 from drivers.records import Observations
-from drivers.signals import SIGNAL_NUMBERS, WAVELENGTH_M, satellite_named
+from drivers.signals import SIGNAL_NUMBERS, WAVELENGTH_M
+from drivers.systems import satellite_named
 from tests.support import data
 
 STR17 = "rtcm-str17-msm7-weekroll.rtcm3"

@@ -5,7 +5,7 @@ from drivers.errors import InputError
 from drivers.formats.almanac import is_almanac, read_almanac
 from drivers.formats.text import decode_text
 from drivers.gpstime import GpsTime
-from drivers.signals import SATELLITE_NAMES
+from drivers.systems import SATELLITE_NAMES
 from monitor.analysis.prediction.nominal import EPOCH, nominal
 from monitor.geometry.orbits import Orbits
 from tests.support import data

@@ -6,8 +6,9 @@ import pytest
 
 from drivers.errors import InputError
 from drivers.gpstime import GpsTime
-from drivers.records import Ephemeris, Klobuchar, LeapSeconds, NavMessage, Observations
+from drivers.records import Ephemeris, Klobuchar, LeapSeconds, Observations
 from drivers.signals import SIGNAL_CODES
+from drivers.systems import NavMessage
 from tests.drivers.navigation.samples import (
     KLOBUCHAR,
     ORBIT,

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 from drivers.errors import InputError
-from drivers.records import Ephemeris, Klobuchar, NavMessage, Observations
+from drivers.records import Ephemeris, Klobuchar, Observations
+from drivers.systems import NavMessage
 from tests.drivers.navigation.samples import assert_sound, comparable, convbin, decode, only
 from tests.support import data
 

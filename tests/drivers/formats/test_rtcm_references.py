@@ -13,8 +13,9 @@ from pyrtcm import RTCMReader
 from drivers.formats.rtcm import encode_date, encode_ephemeris, encode_msm7, encode_station
 from drivers.gpstime import DAY_S, GpsTime
 from drivers.navigation.bits import pack
-from drivers.records import Ephemeris, LeapSeconds, NavMessage, Observations, StationPosition
-from drivers.signals import SATELLITE_NAMES, SIGNAL_CODES, SIGNAL_NUMBERS, WAVELENGTH_M, System, signal_number
+from drivers.records import Ephemeris, LeapSeconds, Observations, StationPosition
+from drivers.signals import SIGNAL_CODES, SIGNAL_NUMBERS, WAVELENGTH_M, signal_number
+from drivers.systems import SATELLITE_NAMES, NavMessage, System
 from tests.drivers.formats import streams
 from tests.drivers.formats.streams import (
     HIROSHIMA,
@@ -82,7 +83,7 @@ def pyrtcm_rows(message):
             continue
         slot, wavelength_m = slots[prn], WAVELENGTH_M[SIGNAL_NUMBERS[code]]
         rough_ms = field("DF397", slot, 255) + field("DF398", slot, -1)
-        rows[system.letter + prn[1:], code] = [
+        rows[system.row.letter + prn[1:], code] = [
             (rough_ms + field("DF405" if fine else "DF400", cell, -(2**-10))) * LIGHT_MS_M,
             (rough_ms + field("DF406" if fine else "DF401", cell, -(2**-8))) * LIGHT_MS_M / wavelength_m,
             -(field("DF399", slot, -8192) + field("DF404", cell, -1.6384)) / wavelength_m,
@@ -259,7 +260,7 @@ def test_contradictory_issues_are_an_alert_and_odd_times_are_refused():
     frame = encode_ephemeris(replace(ephemeris, alert=True))
     assert RTCMReader.parse(frame).DF085 != RTCMReader.parse(frame).DF071
     assert (ephemeris.alert, streams.decode(frame, ephemeris.toe)[0].alert) == (False, True)
-    with pytest.raises(ValueError, match="steps of 16 s"):
+    with pytest.raises(ValueError, match="multiples of 16 s"):
         encode_ephemeris(replace(ephemeris, toe=ephemeris.toe + 1))
 
 

@@ -9,7 +9,8 @@ from drivers.formats import stream
 from drivers.formats.rtcm import encode_date, encode_ephemeris, encode_msm7, encode_station
 from drivers.formats.stream import Decoder
 from drivers.gpstime import DAY_S, WEEK_S, GpsTime
-from drivers.records import Ephemeris, LeapSeconds, NavMessage, Observations, StationPosition
+from drivers.records import Ephemeris, LeapSeconds, Observations, StationPosition
+from drivers.systems import NavMessage
 from tests.drivers.formats import streams
 from tests.drivers.formats.streams import (
     HIROSHIMA,

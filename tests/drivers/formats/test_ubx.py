@@ -14,8 +14,9 @@ from drivers.formats.ubx import (
     message_name,
 )
 from drivers.formats.ubx.messages import Message
-from drivers.records import Ephemeris, Flag, Klobuchar, LeapSeconds, NavMessage, Observations
+from drivers.records import Ephemeris, Flag, Klobuchar, LeapSeconds, Observations
 from drivers.signals import SIGNAL_NUMBERS
+from drivers.systems import NavMessage
 from tests.drivers.navigation.samples import (
     KLOBUCHAR,
     TOE,

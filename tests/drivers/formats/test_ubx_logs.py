@@ -14,17 +14,9 @@ from drivers.formats.framer import Framer, Protocol
 from drivers.formats.ubx import UbxDecoder, encode_frame
 from drivers.formats.ubx.messages import Message
 from drivers.navigation import lnav
-from drivers.records import (
-    Ephemeris,
-    Flag,
-    HealthWarning,
-    Klobuchar,
-    NavMessage,
-    Observations,
-    ReceiverFix,
-    SbasMessage,
-)
-from drivers.signals import SATELLITE_NAMES, SIGNAL_CODES
+from drivers.records import Ephemeris, Flag, HealthWarning, Klobuchar, Observations, ReceiverFix, SbasMessage
+from drivers.signals import SIGNAL_CODES
+from drivers.systems import SATELLITE_NAMES, NavMessage
 from tests.drivers.navigation.samples import assert_same_ephemeris, assert_sound, convbin, decode, only
 from tests.support import data
 

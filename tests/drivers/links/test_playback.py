@@ -1,6 +1,7 @@
 """A real log, played through every kind of link, gives the frames and the results of the file."""
 
 import json
+import socket
 import subprocess
 import sys
 import threading
@@ -95,14 +96,33 @@ def ntrip_2(stack, player, folder):
     return own_caster(stack, player, b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n", rigs.chunk)
 
 
-def str2str(stack, player, folder, output="tcpsvr://:{}", url="tcp://127.0.0.1:{}"):
-    source, port = tcp(stack, player, folder).replace("tcp", "tcpcli"), free_port()
-    stack.enter_context(running(program("str2str"), "-in", source, "-out", output.format(port)))
-    return url.format(port)
+def str2str(stack, player, folder, output="tcpcli://127.0.0.1:{}", greet=None):
+    """As a server it would listen on every interface, so it calls us, and we pass on what it sends."""
+    listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
+    listener.settimeout(rigs.PATIENCE_S)
+    source, target = tcp(stack, player, folder).replace("tcp", "tcpcli"), listener.getsockname()[1]
+
+    def forward(peer):
+        with listener.accept()[0] as upstream:
+            if greet:
+                greet(upstream, peer)
+            while piece := upstream.recv(65536):
+                peer.sendall(piece)
+
+    port = stack.enter_context(server(forward))
+    stack.enter_context(running(program("str2str"), "-in", source, "-out", output.format(target)))
+    return f"tcp://127.0.0.1:{port}"
 
 
-def str2str_caster(stack, player, folder):
-    return str2str(stack, player, folder, "ntripc://me:pass@:{}/ROOF", "ntrip://me:pass@127.0.0.1:{}/ROOF")
+def str2str_through_a_caster(stack, player, folder):
+    def greet(upstream, client):
+        assert rigs.read_request(upstream).startswith("SOURCE pass ")
+        assert rigs.read_request(client).startswith("GET /ROOF ")
+        for peer in (upstream, client):
+            peer.sendall(b"ICY 200 OK\r\n")
+
+    url = str2str(stack, player, folder, "ntrips://:pass@127.0.0.1:{}/ROOF", greet)
+    return url.replace("tcp://", "ntrip://me:pass@") + "/ROOF"
 
 
 def gpsd(stack, player, folder):
@@ -111,7 +131,7 @@ def gpsd(stack, player, folder):
     return f"gpsd://127.0.0.1:{port}"
 
 
-WAYS = [pseudo_terminal, tcp, ntrip_1, ntrip_2, str2str, str2str_caster, gpsd]
+WAYS = [pseudo_terminal, tcp, ntrip_1, ntrip_2, str2str, str2str_through_a_caster, gpsd]
 
 
 @pytest.mark.parametrize("log", [UBX, RTCM])

@@ -9,7 +9,8 @@ import pytest
 
 from drivers.formats.files import FileDecoder
 from drivers.gpstime import GpsTime
-from drivers.records import Ephemeris, Klobuchar, NavMessage, Observations
+from drivers.records import Ephemeris, Klobuchar, Observations
+from drivers.systems import NavMessage
 from tests.support import program
 
 TOE = GpsTime(2300, 7200.0)

@@ -11,7 +11,8 @@ from drivers.gpstime import GpsTime
 from drivers.navigation import fnav, inav, lnav, sbas_frame
 from drivers.navigation.assembly import MAX_PAGE_AGE_S, Assembler
 from drivers.navigation.layout import Page
-from drivers.records import Ephemeris, HealthWarning, Klobuchar, LeapSeconds, NavMessage
+from drivers.records import Ephemeris, HealthWarning, Klobuchar, LeapSeconds
+from drivers.systems import NavMessage
 from tests.drivers.navigation.samples import KLOBUCHAR, ORBIT, TOE, ephemeris, only
 
 LNAV, INAV, FNAV = NavMessage

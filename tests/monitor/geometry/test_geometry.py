@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from pynmeagps import llh2ecef
 
 from drivers.gpstime import GpsTime
-from drivers.records import Ephemeris, NavMessage, Observations
+from drivers.records import Ephemeris, Observations
 from drivers.signals import SIGNAL_NUMBERS, SPEED_OF_LIGHT_M_S
+from drivers.systems import NavMessage
 from monitor.broadcast.ephemerides import Ephemerides
 from monitor.geometry.frames import Place, ecef_from_geodetic, geodetic_from_ecef
 from monitor.geometry.orbits import Orbits

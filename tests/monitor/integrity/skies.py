@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from monitor.integrity.mhss import Priors, Problem
+from monitor.integrity.mhss import Priors
+from monitor.integrity.problem import Problem
 
 COMMITTED = (Priors(1e-5, 1e-8, 1, 1), Priors(3e-5, 2e-4, 1.5, 2))
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from monitor.integrity.mhss import LPV_200, Priors, Problem, predict
-from monitor.integrity.risk import predicted_risk
+from monitor.integrity.mhss import LPV_200, Priors, predict
+from monitor.integrity.problem import Problem
+from monitor.integrity.risk import approach_risks
 from tests.recordings import results
 
 COMMITTED = (Priors(1e-5, 1e-8, 1.0, 1.0), Priors(3e-5, 2e-4, 1.5, 2.0))
@@ -26,7 +27,7 @@ def test_a_result_can_be_recomputed_from_its_own_terms():
     )
 
     tight = results("str17", 260, val=25.0)[-1]
-    assert tight.risk.total == pytest.approx(predicted_risk(expected, 40.0, 25.0, 0.01, 150), rel=0.02)
+    assert tight.risk.total == pytest.approx(approach_risks(expected, 40.0, 25.0, 0.01, 150)[0], rel=0.02)
     assert tight.risk.vertical > 10 * result.risk.total
 
 

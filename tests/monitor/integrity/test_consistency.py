@@ -4,8 +4,13 @@ import numpy as np
 import pytest
 
 from monitor.integrity import consistency
-from monitor.integrity.consistency import check, without_each
+from monitor.integrity.consistency import without_each_m
 from monitor.integrity.exclusion import Outcome
+from monitor.integrity.problem import Problem
+
+
+def check(los, clock, sigma, y, held):
+    return consistency.check(Problem.plain(los, clock, sigma), y, held)
 
 
 def sky(n, seed=1):
@@ -83,13 +88,10 @@ def test_false_alerts_stay_within_their_probability(monkeypatch):
 def test_solutions_without_each_range_are_those_of_a_second_fit():
     los, clock, sigma, y = sky(7)
     fit = check(los, clock, sigma, y, np.zeros(7, bool))
-    each = without_each(fit)
-    assert len(each.index) == 7
+    each_m = without_each_m(fit, sigma, 2.0, 0.0)
+    assert each_m.shape == (2, 7)
     for i in range(7):
         position, covariance = plain(los, sigma, y, np.arange(7) != i)
         east, north, up = position - fit.correction_enu_m
-        assert (each.horizontal_m[i], each.vertical_m[i]) == pytest.approx(
-            (np.hypot(east, north), abs(up)), abs=1e-6
-        )
-        assert each.vertical_sigma_m[i] ** 2 == pytest.approx(covariance[2, 2])
-        assert each.major_sigma_m[i] ** 2 == pytest.approx(np.linalg.eigvalsh(covariance[:2, :2])[1])
+        sigmas_m = np.sqrt([np.linalg.eigvalsh(covariance[:2, :2])[1], covariance[2, 2]])
+        assert each_m[:, i] == pytest.approx([np.hypot(east, north), abs(up)] + 2 * sigmas_m, abs=1e-6)

@@ -40,7 +40,7 @@ def test_a_healthy_sky_gives_least_squares_and_the_predicted_levels():
     assert verdict.covariance_enu_m2 == pytest.approx(solution[:3] * SKY.sigma_int_m**2 @ solution[:3].T)
     assert verdict.post_fit_m == pytest.approx(y_m - design @ solution @ y_m)
     predicted = predict(SKY, COMMITTED, LPV_200)
-    assert (verdict.vpl_m, verdict.hpl_m, verdict.emt_m) == (
+    assert (verdict.vpl_m, verdict.hpl_m, verdict.bound.emt_m) == (
         predicted.vpl_m,
         predicted.hpl_m,
         predicted.emt_m,
@@ -144,7 +144,10 @@ def test_many_small_errors_fail_the_chi_square_check_and_nothing_is_excluded():
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -1e300])
 @pytest.mark.parametrize("field", ["residual_m", "los_enu", "sigma_int_m", "sigma_acc_m", "bias_m"])
 def test_a_satellite_with_a_broken_number_is_not_in_view(field, bad):
-    arrays = {name: np.copy(value) for name, value in vars(SKY).items()} | {"residual_m": 500 * np.eye(18)[7]}
+    arrays = {
+        name: np.copy(getattr(SKY, name)) for name in ("los_enu", "sigma_int_m", "sigma_acc_m", "bias_m")
+    }
+    arrays["residual_m"] = 500 * np.eye(18)[7]
     arrays[field][4] = bad
     residual_m = arrays.pop("residual_m")
     verdict = protect(replace(SKY, **arrays), residual_m, COMMITTED, LPV_200, np.zeros(18, bool))

@@ -7,12 +7,14 @@ import pytest
 from scipy.special import ndtr
 
 from drivers.errors import InputError
+from monitor.integrity.exclusion import protect
 from monitor.integrity.fault_modes import Fault, Listing, list_faults
 from monitor.integrity.least_squares import chi_squares, design_matrix, projection, solve_subsets
 from monitor.integrity.levels import TOLERANCE_M, solve_levels_m
-from monitor.integrity.mhss import HORIZONTAL, LPV_200, Allocation, Priors, Problem, predict
+from monitor.integrity.mhss import HORIZONTAL, LPV_200, Allocation, Priors, predict
+from monitor.integrity.problem import Blocks, Problem
 from tests.monitor.integrity.skies import COMMITTED, open_sky, unit_vectors
-from tests.support import data
+from tests.support import OWN
 
 
 def predict_case(case):
@@ -33,7 +35,7 @@ def predict_case(case):
 
 @pytest.mark.parametrize("number", range(40))
 def test_araim_reference(number):
-    cases = json.loads(data("reference/araim_cases.json").read_text())["cases"]
+    cases = json.loads((OWN / "reference/araim_cases.json").read_text())["cases"]
     assert len(cases) == 40
     case, expected = cases[number], cases[number]["expected"]
     ours = predict_case(case)
@@ -94,7 +96,7 @@ def test_subsets_equal_plain_least_squares_with_any_clock_groups():
     sky = open_sky(7, 5, clock=[4, 4, 4, 4, 9, 9, 1, 2, 2, 2, 2, 3])
     keep = rng.random((12, 200)) < 0.7
     y_m = rng.normal(size=12)
-    arguments = (sky.los_enu, sky.sigma_int_m, 1.0 * (sky.clock[:, None] == sky.clock), 1.0 * keep)
+    arguments = (design_matrix(sky.los_enu, sky.clock), sky.weight, 1.0 * keep)
     subsets, chi_square = solve_subsets(*arguments), chi_squares(*arguments, y_m)
     assert 20 < subsets.solvable.sum() < 180
     for k, kept in enumerate(keep.T):
@@ -102,7 +104,9 @@ def test_subsets_equal_plain_least_squares_with_any_clock_groups():
         plain = projection(design, sky.sigma_int_m[kept])
         assert subsets.solvable[k] == (plain is not None)
         if plain is not None:
-            np.testing.assert_allclose(subsets.projection[:, kept, k], plain[:3], rtol=1e-5, atol=1e-7)
+            np.testing.assert_allclose(
+                subsets.projections(1.0 * keep)[:, kept, k], plain[:3], rtol=1e-5, atol=1e-7
+            )
             residuals = (y_m[kept] - design @ plain @ y_m[kept]) / sky.sigma_int_m[kept]
             assert chi_square[k] == pytest.approx(residuals @ residuals, abs=1e-6)
 
@@ -176,3 +180,32 @@ def test_too_few_satellites_predict_no_level(gps):
 def test_impossible_support_data_is_refused(support):
     with pytest.raises(InputError, match="impossible"):
         predict(open_sky(6, 0), (support,), LPV_200)
+
+
+def two_rows(sky, ionosphere_m):
+    """Each satellite on L1 and L5, which share its signal's error and a delay of this sigma."""
+    owner, gamma = np.repeat(np.arange(len(sky.clock)), 2), np.tile([1, (154 / 115) ** 2], len(sky.clock))
+    same = (owner[:, None] == owner) & ~np.eye(len(owner), dtype=bool)
+    shared_m = sky.sigma_int_m[owner], sky.sigma_acc_m[owner]
+    sigmas_m = [np.sqrt(each**2 + (gamma * ionosphere_m) ** 2 + 0.3**2) for each in shared_m]
+    blocks = [same * (each**2 + np.outer(gamma, gamma) * ionosphere_m**2) for each in shared_m]
+    clock = 2 * sky.clock[owner] + (gamma > 1)
+    rows = sky.los_enu[owner], clock, sky.constellation[owner], *sigmas_m, sky.bias_m[owner]
+    return Problem(*rows, Blocks(owner, *blocks))
+
+
+def test_two_rows_with_an_unknown_ionosphere_are_the_ionosphere_free_combination():
+    sky = open_sky(8, 7)
+    noisy = {name: np.hypot(getattr(sky, name), 2.5883 * 0.3) for name in ("sigma_int_m", "sigma_acc_m")}
+    combined = predict(replace(sky, **noisy), COMMITTED, LPV_200)
+    wide, known = (predict(two_rows(sky, sigma_m), COMMITTED, LPV_200) for sigma_m in (300.0, 0.01))
+    assert wide.n_modes == combined.n_modes
+    assert wide.level_enu_m == pytest.approx(combined.level_enu_m, abs=2 * TOLERANCE_M)
+    assert (known.level_enu_m < combined.level_enu_m - 2 * TOLERANCE_M).all()
+
+
+def test_a_fault_on_either_row_takes_out_the_whole_satellite():
+    problem = two_rows(open_sky(8, 7), 3.0)
+    for row in range(30):
+        verdict = protect(problem, 400 * np.eye(30)[row], COMMITTED, LPV_200, np.zeros(30, bool))
+        assert np.flatnonzero(~verdict.used).tolist() == [row - row % 2, row - row % 2 + 1]

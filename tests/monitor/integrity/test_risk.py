@@ -7,21 +7,20 @@ from scipy.special import ndtr
 
 from monitor.integrity.exclusion import protect
 from monitor.integrity.first_passage import (
-    exact_horizontal_risk,
-    exact_vertical_risk,
     horizontal_curve,
     vertical_curve,
 )
 from monitor.integrity.mhss import HORIZONTAL, LPV_200, predict
-from monitor.integrity.risk import Risk, approach_risk, fault_free_risk, predicted_risk
+from monitor.integrity.risk import approach_risks, fault_free_risk
+from tests.monitor.integrity.exact import exact_horizontal_risk, exact_vertical_risk
 from tests.monitor.integrity.skies import COMMITTED, open_sky
-from tests.support import data
+from tests.support import OWN
 
 NONE_HELD = np.zeros(18, bool)
 
 
 def test_approach_risk_reference():
-    with data("reference/approach_risk_cases.csv").open() as file:
+    with (OWN / "reference/approach_risk_cases.csv").open() as file:
         cases = list(csv.DictReader(file))
     assert len(cases) == 216
     for case in cases:
@@ -31,9 +30,9 @@ def test_approach_risk_reference():
         steps = int(case["steps"])
         risk = fault_free_risk(2.0, 3.0, 2 * bias, 3 * bias, 3 * limit, 2 * limit, ratio, steps)
         if case["axis"] == "vertical":
-            exact, real_time = exact_vertical_risk(limit, ratio, steps, bias), risk.vertical
+            exact, real_time = exact_vertical_risk(limit, ratio, steps, bias), risk[1]
         else:
-            exact, real_time = exact_horizontal_risk(limit, ratio, steps), risk.horizontal
+            exact, real_time = exact_horizontal_risk(limit, ratio, steps), risk[2]
         assert exact == pytest.approx(expected, rel=0.01, abs=0), case
         assert real_time >= expected, case
         if expected < 1e-3 and not bias:
@@ -73,7 +72,7 @@ def test_the_curves_agree_with_simulated_approaches():
     ("sigma_m", "bias_m"), [(np.nan, 0), (np.inf, 0), (0, 0), (-1, 0), (1, np.nan), (1, 99)]
 )
 def test_no_evidence_or_no_room_is_a_risk_of_one(sigma_m, bias_m):
-    assert fault_free_risk(sigma_m, sigma_m, bias_m, bias_m, 40, 50, 0.01, 150) == Risk(1, 1, 1)
+    assert fault_free_risk(sigma_m, sigma_m, bias_m, bias_m, 40, 50, 0.01, 150) == (1, 1, 1)
 
 
 @pytest.mark.parametrize("ratio", [0, 1.5, np.nan])
@@ -89,10 +88,10 @@ def test_an_impossible_step_ratio_is_refused(ratio):
 )
 def test_an_open_sky_meets_the_requirement(allocation, hal_m, val_m, steps, required, fault_m):
     verdict = protect(open_sky(10, 8), fault_m * np.eye(18)[2], COMMITTED, allocation, NONE_HELD)
-    risk = approach_risk(verdict, hal_m, val_m, 0.01, steps)
-    assert risk.total == pytest.approx(verdict.bound.p_not_monitored, rel=1e-3, abs=0)
-    assert risk.total < required
-    assert (risk.vertical is None) == (val_m is None)
+    total, vertical, _ = approach_risks(verdict.bound, hal_m, val_m, 0.01, steps)
+    assert total == pytest.approx(verdict.bound.p_not_monitored, rel=1e-3, abs=0)
+    assert total < required
+    assert np.isnan(vertical) == (val_m is None)
 
 
 @pytest.mark.parametrize("fault_m", [0, 500])
@@ -100,7 +99,7 @@ def test_the_risk_at_the_protection_level_is_near_its_budget(fault_m):
     verdict = protect(open_sky(10, 8), fault_m * np.eye(18)[2], COMMITTED, LPV_200, NONE_HELD)
     budget = 0.98 * (1e-7 - verdict.bound.p_not_monitored)
     # The level counts 25 independent trials, and one tail under a fault; the risk counts both tails.
-    assert budget < approach_risk(verdict, 1000, verdict.vpl_m, 1, 24).vertical < 2.3 * budget
+    assert budget < approach_risks(verdict.bound, 1000, verdict.vpl_m, 1, 24)[1] < 2.3 * budget
 
 
 def test_fault_modes_dominate_the_risk_and_an_alarm_has_no_bound():
@@ -110,11 +109,14 @@ def test_fault_modes_dominate_the_risk_and_an_alarm_has_no_bound():
         [verdict.covariance_enu_m2[2, 2], np.trace(verdict.covariance_enu_m2[:2, :2])]
     )
     limits = (15, 18, 0.01, 150)
-    risk, fault_free = approach_risk(verdict, *limits), fault_free_risk(sigma_v_m, sigma_h_m, 0, 0, *limits)
-    assert risk.vertical > 10 * fault_free.vertical
-    assert risk.horizontal > 10 * fault_free.horizontal
-    assert predicted_risk(predict(sky, COMMITTED, LPV_200), *limits) == pytest.approx(risk.total)
+    risk, fault_free = (
+        approach_risks(verdict.bound, *limits),
+        fault_free_risk(sigma_v_m, sigma_h_m, 0, 0, *limits),
+    )
+    assert risk[1] > 10 * fault_free[1]
+    assert risk[2] > 10 * fault_free[2]
+    assert approach_risks(predict(sky, COMMITTED, LPV_200), *limits) == pytest.approx(risk)
     alarm = protect(sky, np.arange(18.0) ** 3, COMMITTED, LPV_200, NONE_HELD)
-    assert approach_risk(alarm, *limits) == Risk(1, 1, 1)
+    assert alarm.bound is None
     no_fix = predict(replace(sky, los_enu=np.tile([0, 0, 1.0], (18, 1))), COMMITTED, LPV_200)
-    assert predicted_risk(no_fix, *limits) == 1
+    assert approach_risks(no_fix, *limits)[0] == 1

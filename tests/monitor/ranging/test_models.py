@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drivers.records import Ephemeris, Klobuchar, NavMessage
+from drivers.records import Ephemeris, Klobuchar
 from drivers.signals import SIGNAL_NUMBERS
+from drivers.systems import NavMessage
 from monitor.geometry.orbits import Orbits
 from monitor.ranging import antenna, ionosphere
 from monitor.ranging.combinations import Combinations
@@ -57,7 +58,9 @@ def test_galileos_two_clocks_agree_once_their_group_delays_are_applied():
 
     def misses_m(band, pairs):
         def clock_m(e):
-            return Orbits([e]).states(e.toe)[1][0] - 299_792_458 * group_delay_s(e, band)
+            weight = 0 if band == "1" else 1 / ((154 / 115) ** 2 - 1)
+            delay_s = (1 + weight) * group_delay_s(e, "1") - weight * group_delay_s(e, band)
+            return Orbits([e]).states(e.toe)[1][0] - 299_792_458 * delay_s
 
         return np.std([clock_m(inav) - clock_m(fnav) for inav, fnav in pairs[::5]])
 

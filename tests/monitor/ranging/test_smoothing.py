@@ -8,7 +8,7 @@ from drivers.records import Observations
 from drivers.signals import SIGNAL_NUMBERS, WAVELENGTH_M
 from monitor.ranging.smoothing import Smoother
 from monitor.ranging.variances import AIRBORNE_MULTIPATH, LONG, NOISE, SHORT, steady_variances
-from tests.support import data
+from tests.support import OWN
 
 SATELLITES = 30
 L1, L2 = SIGNAL_NUMBERS["1C"], SIGNAL_NUMBERS["2W"]
@@ -54,7 +54,7 @@ def errors_m(ranges, which=LONG):
 
 
 def test_smoothing_variance_reference():
-    with data("reference/smoothing_variance_cases.csv").open() as file:
+    with (OWN / "reference/smoothing_variance_cases.csv").open() as file:
         cases = [[float(value) for value in row.values()] for row in csv.DictReader(file)]
     assert len(cases) > 8
     for dt_s, correlation_s, *expected in cases:

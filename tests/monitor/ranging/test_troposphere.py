@@ -12,13 +12,13 @@ from monitor.ranging.troposphere import (
     mapping,
     zenith_delays_m,
 )
-from tests.support import data
+from tests.support import OWN
 
 BAND = Band(40, 50, 26.6, 20.9, 7.0, 2.5, 2.0, 0.7, 0, 1.7)
 
 
 def test_troposphere_reference():
-    cases = np.genfromtxt(data("reference/troposphere_cases.csv"), delimiter=",", skip_header=1)
+    cases = np.genfromtxt((OWN / "reference/troposphere_cases.csv"), delimiter=",", skip_header=1)
     assert len(cases) == 50
 
     def compute(lat, height, day):
@@ -31,7 +31,7 @@ def test_troposphere_reference():
 
 
 def test_the_built_in_table_is_the_published_one():
-    with data("reference/seasonal_troposphere_parameters.csv").open() as file:
+    with (OWN / "reference/seasonal_troposphere_parameters.csv").open() as file:
         rows = list(csv.reader(file))[1:]
     assert [Band(*map(float, row[1:])) for row in rows] == [*SEASONAL.hydrostatic, *SEASONAL.wet]
 

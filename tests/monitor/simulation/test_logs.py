@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from drivers.gpstime import GpsTime
-from drivers.signals import SATELLITE_NAMES
+from drivers.systems import SATELLITE_NAMES
 from monitor import replay
 from monitor.geometry.frames import Place
 from monitor.pipeline import Pipeline

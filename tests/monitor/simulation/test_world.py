@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.gpstime import GpsTime
-from drivers.signals import SPEED_OF_LIGHT_M_S, WAVELENGTH_M, satellite_named
+from drivers.signals import SPEED_OF_LIGHT_M_S, WAVELENGTH_M
+from drivers.systems import satellite_named
 from monitor.geometry.frames import Place, ecef_from_geodetic
 from monitor.geometry.orbits import Orbits
 from monitor.simulation import constellation

@@ -7,7 +7,9 @@ from monitor.results import Assessment, Notice, Risk, Severity, Status
 from monitor.settings import Settings
 from monitor.settings.models import AlertSettings
 from monitor.settings.operations import OPERATIONS
-from monitor.status.alerts import AlertLog, Judge, lead
+from monitor.status.alerts import AlertLog
+from monitor.status.leader import lead
+from monitor.status.requirements import Recovery
 
 JAMMED = Notice("jamming", Severity.CAUTION, "jammed")
 CONTRADICTED = Notice("measurements_inconsistent", Severity.ALARM, "contradicted")
@@ -20,7 +22,7 @@ def assessment(service="araim", risk=1e-8, **fields):
 
 
 def ruled(given, judge=None, time_s=0.0):
-    (judge or Judge(OPERATIONS["lpv"], AlertSettings())).rule(given, time_s)
+    (judge or Recovery(OPERATIONS["lpv"], AlertSettings())).rule(given, time_s)
     return given
 
 
@@ -44,7 +46,7 @@ def test_status(fields, status, reasons):
 
 
 def test_waiting_only_ever_delays_the_return():
-    judge = Judge(OPERATIONS["lpv"], AlertSettings(after_alarm_s=4, after_unavailable_s=2))
+    judge = Recovery(OPERATIONS["lpv"], AlertSettings(after_alarm_s=4, after_unavailable_s=2))
     script = [{}, {"vpl_m": 60.0}, {}, {}, {"notices": [CONTRADICTED]}, {"vpl_m": 60.0}, {}, {}, {}]
     statuses = [ruled(assessment(**fields), judge, second).status[:2] for second, fields in enumerate(script)]
     assert statuses == ["av", "un", "un", "av", "al", "un", "un", "un", "av"]

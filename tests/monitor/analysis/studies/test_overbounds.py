@@ -8,15 +8,15 @@ from scipy.special import ndtr
 
 from monitor.analysis.studies import bias_polygon
 from monitor.analysis.studies.paired import Approach, Pair, instantaneous_risk
-from monitor.integrity.first_passage import exact_horizontal_risk
-from tests.support import data
+from tests.monitor.integrity.exact import exact_horizontal_risk
+from tests.support import OWN
 
 GAIN = np.array([[0.5, -1.0, 0.3, 0.8, -0.7, 0.1], [0.2, 0.3, -0.6, 0.0, 0.4, -0.3]])
 ONES = np.ones(6)
 
 
 def test_the_paired_bound_matches_the_reference():
-    with data("reference/approach_risk_cases.csv").open() as file:
+    with (OWN / "reference/approach_risk_cases.csv").open() as file:
         rows = list(csv.reader(file))[1:]
     assert len(rows) == 216
     for index, (axis, *numbers) in enumerate(rows):

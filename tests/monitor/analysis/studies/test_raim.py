@@ -5,7 +5,8 @@ from scipy.special import ndtr
 
 from monitor.analysis.studies import raim_methods as raim
 from monitor.integrity.least_squares import design_matrix, projection
-from monitor.integrity.mhss import Allocation, Priors, Problem, predict, separate
+from monitor.integrity.mhss import Allocation, Priors, predict, separate
+from monitor.integrity.problem import Problem
 
 ALLOCATION = Allocation(1e-7, 1e-20, 3.9e-6, 9e-8, 1e-8, 1e-5, 1, 1, 0.0)
 

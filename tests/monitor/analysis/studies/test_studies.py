@@ -15,7 +15,7 @@ from monitor.analysis.studies.base import Grid, Workers
 from monitor.cli import main
 from monitor.results import Position
 from monitor.settings import Settings
-from tests.support import data
+from tests.support import OWN, data
 
 
 def test_both_constellations_give_a_vpl_under_20_m():
@@ -43,7 +43,7 @@ def test_critical_satellites_match_the_reference():
     grid, span = Grid.of(5, critical.LAST_LAT_DEG), Span(navigation.time, 1800.0, 48)
     [table] = critical.run(Workers(), navigation.orbits(), grid, span, columns).tables
     ours, compared = {tuple(map(str, row[:4])): row[4:] for row in table.rows}, 0
-    with data("reference/critical_satellites.csv").open() as file:
+    with (OWN / "reference/critical_satellites.csv").open() as file:
         for *key, published, recomputed, geometries in list(csv.reader(file))[1:]:
             if tuple(key) in ours and int(geometries) > 1000:
                 paper, mean, _ = ours[tuple(key)]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from drivers.records import Observations, StationPosition
-from drivers.signals import System, satellite_named
+from drivers.systems import System, satellite_named
 from monitor.geometry.frames import Place
 from monitor.results import Status
 from monitor.simulation import gbas

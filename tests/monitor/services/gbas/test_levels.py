@@ -11,11 +11,11 @@ from monitor.integrity import gbas
 from monitor.integrity.gbas_approach import Approach
 from monitor.integrity.least_squares import design_matrix, projection
 from monitor.services.gbas.averaging import align, average, worst_b_values
-from monitor.services.gbas.errors import Model, filter_lag_s, ground_floor_m, reference_sigma_m
+from monitor.services.gbas.errors import Station, filter_lag_s, ground_floor_m, reference_sigma_m
 from monitor.services.gbas.forecast import predict
 from monitor.settings import Settings
 from monitor.settings.gbas import GbasSettings
-from tests.support import data
+from tests.support import OWN
 
 AXES = gbas.approach_axes(90.0, 2.5)
 
@@ -34,13 +34,13 @@ def plain(los, variance, clock, keep):
 
 @pytest.mark.parametrize("index", range(18))
 def test_reference_case(index):
-    case = json.loads(data("reference/gbas_cases.json").read_text())[index]
-    az, el, model = np.radians(case["azimuth_deg"]), np.radians(case["elevation_deg"]), Model(case["gast"])
-    n, parts = len(el), model.variances(el)
-    assert np.sqrt(parts.total_m2) == pytest.approx(case["sigma_m"], abs=1e-6)
+    case = json.loads((OWN / "reference/gbas_cases.json").read_text())[index]
+    az, el, model = np.radians(case["azimuth_deg"]), np.radians(case["elevation_deg"]), Station(case["gast"])
+    n, variance = len(el), model.variance_m2(el)
+    assert np.sqrt(variance) == pytest.approx(case["sigma_m"], abs=1e-6)
 
-    solutions = gbas.solve(gbas.line_of_sight(az, el), parts.total_m2, el > 0, np.zeros(n, int), AXES)
-    found = gbas.levels(solutions, gbas.Errors(parts.total_m2, 4, d_r_variance_m2=model.d_r_variance_m2(el)))
+    solutions = gbas.solve(gbas.line_of_sight(az, el), variance, el > 0, np.zeros(n, int), AXES)
+    found = gbas.levels(solutions, gbas.Errors(variance, 4, d_r_variance_m2=model.d_r_variance_m2(el)))
     assert (found.level_m - found.d_m)[0, 0] == pytest.approx(case["vpl_h0_without_dv_m"], abs=1e-4)
     assert found.d_m[0, 0] / gbas.K_FD == pytest.approx(case["sigma_dv_m"], abs=1e-4)
 
@@ -49,7 +49,7 @@ def test_reference_case(index):
     assert sigma_b == pytest.approx(case["sigma_b_vert_m"], abs=1e-4)
     # H1 shows only when a B-value lifts it over H0, so give the first satellite a huge one.
     b_m = np.eye(n, 1) * 1e4
-    h1 = gbas.levels(solutions, gbas.Errors(parts.total_m2, 4, parts.total_m2[:, None] + b_variance, b_m))
+    h1 = gbas.levels(solutions, gbas.Errors(variance, 4, variance[:, None] + b_variance, b_m))
     without_b = h1.level_m[0, 0] - abs(solutions.projection[0, 0, 0]) * 1e4
     assert without_b == pytest.approx(case["vpl_h1_without_b_and_dv_m"], abs=1e-4)
 
@@ -86,13 +86,13 @@ def test_closed_forms_equal_each_subset_solved_alone(seed):
 def test_a_batch_equals_its_geometries_and_hidden_satellites_count_for_nothing():
     random, az, el = sky(1, (3, 20, 12))
     visible, clock = random.random(az.shape) < 0.55, np.arange(12) // 8
-    whole = survey(az, el, visible, Model(), clock=clock, lal_m=17.0)
+    whole = survey(az, el, visible, Station(), clock=clock, lal_m=17.0)
     assert np.isinf(whole.vpl_m).any() and (whole.critical == 0).any()
     for at in np.ndindex(3, 20):
         seen = visible[at]
-        variance = Model().variances(el[at]).total_m2
+        variance = Station().variance_m2(el[at])
         solutions = gbas.solve(gbas.line_of_sight(az[at], el[at]), variance, seen, clock, AXES)
-        errors = gbas.Errors(variance, 4, d_r_variance_m2=Model().d_r_variance_m2(el[at]))
+        errors = gbas.Errors(variance, 4, d_r_variance_m2=Station().d_r_variance_m2(el[at]))
         vpl, lpl = gbas.levels(solutions, errors).level_m
         assert (whole.vpl_m[at], whole.lpl_m[at]) == pytest.approx((vpl[0], lpl[0]), rel=1e-6)
         assert whole.critical[at] == np.count_nonzero(seen & ((vpl[1:] > 10) | (lpl[1:] > 17)))

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from drivers.signals import satellite_named
+from drivers.systems import satellite_named
 from monitor.ranging.variances import steady_variances
 from monitor.results import Status
 from monitor.settings.models import RangingSettings

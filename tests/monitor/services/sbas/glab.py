@@ -5,10 +5,8 @@ from functools import cache
 
 from drivers.formats.files import FileDecoder
 from drivers.gpstime import GpsTime
-from drivers.records import Ephemeris, Klobuchar
-from monitor.broadcast.ephemerides import Ephemerides
 from monitor.geometry.frames import Place
-from monitor.services.sbas import SbasForecast
+from monitor.services.sbas.forecast import SbasForecast
 from monitor.settings import Settings
 from monitor.settings.sbas import SbasSettings
 from tests.support import data
@@ -44,26 +42,15 @@ def used(assessment):
     return sorted(int(satellite.id[1:]) for satellite in assessment.satellites if satellite.used)
 
 
-def navigation():
-    store, klobuchar = Ephemerides(), None
-    for record in records("sbas/asia-2025/gps.nav"):
-        if isinstance(record, Ephemeris):
-            store.add(record)
-        elif isinstance(record, Klobuchar):
-            klobuchar = record
-    return store, klobuchar
-
-
 def forecast(run, seconds=range(3600), test_mode=None):
     """Our assessments by time of week, with gLAB's options."""
     messages, site = RUNS[run]
     operation = "npa" if run.endswith("npa") else "lpv"
     own = SbasSettings(test_mode=run.endswith("mt0") if test_mode is None else test_mode)
     service = SbasForecast(Settings(antenna="airborne", troposphere="mops", operation=operation, sbas=own))
-    for message in records(f"sbas/asia-2025/{messages}.ems"):
-        service.listen(message)
-    place, known = Place.at(*site), navigation()
+    for record in records("sbas/asia-2025/gps.nav") + records(f"sbas/asia-2025/{messages}.ems"):
+        service.learn(record)
+    place = Place.at(*site)
     return {
-        FIRST_TOW_S + second: service.assess(place, GpsTime(WEEK, FIRST_TOW_S + second), *known)
-        for second in seconds
+        FIRST_TOW_S + second: service.assess(place, GpsTime(WEEK, FIRST_TOW_S + second)) for second in seconds
     }

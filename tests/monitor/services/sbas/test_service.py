@@ -13,7 +13,7 @@ from drivers.records import Observations, SbasMessage
 from drivers.signals import SIGNAL_NUMBERS
 from monitor.geometry.frames import Place
 from monitor.pipeline import Pipeline
-from monitor.services.sbas import SbasForecast
+from monitor.services.sbas.forecast import SbasForecast
 from monitor.settings import Settings
 from monitor.settings.models import RangingSettings
 from monitor.settings.sbas import SbasSettings
@@ -205,13 +205,11 @@ def test_only_the_ca_code_is_corrected():
 
 
 def test_nothing_from_the_future_survives_a_step_back_in_time():
-    forecast, known = SbasForecast(Settings()), glab.navigation()
+    forecast = SbasForecast(Settings())
     messages = glab.records("sbas/asia-2025/msas-prn137.ems")[:400]
-    for message in messages:
-        forecast.listen(message)
-    levels_m = [
-        forecast.assess(Place.at(*glab.TOKYO), messages[s].time, *known).hpl_m for s in (300, 300, 290)
-    ]
+    for record in glab.records("sbas/asia-2025/gps.nav") + messages:
+        forecast.learn(record)
+    levels_m = [forecast.assess(Place.at(*glab.TOKYO), messages[s].time).hpl_m for s in (300, 300, 290)]
     assert levels_m[0] == levels_m[1] > 0
     assert levels_m[2] is None
 

@@ -1,15 +1,16 @@
 """Puts levels, risk and critical satellites into an assessment, live or predicted."""
 
 import math
-from collections.abc import Sequence
 
+from msgspec.structs import replace
+
+from drivers.arrays import Ints
 from monitor.integrity.gbas import continuity_risk
 from monitor.integrity.gbas_approach import Approach, Protection
 from monitor.integrity.risk import GBAS_SHARE, fault_free_risk
-from monitor.results import Assessment, Notice, Risk, Severity
+from monitor.results import Assessment, Notice, Severity
 from monitor.settings import Settings
-from monitor.settings.operations import Operation
-from monitor.solver import assessment as describe
+from monitor.solver.protection import level, risk_of
 
 _UNPROTECTED = Notice(
     "insufficient_redundancy", Severity.WARNING, "Too few corrected satellites to allow for a wrong range"
@@ -25,12 +26,13 @@ def approach_of(settings: Settings) -> Approach:
 def state(
     assessment: Assessment,
     protection: Protection,
-    critical: Sequence[str],
-    operation: Operation,
+    critical: Ints,
+    settings: Settings,
     steps: tuple[float, int],
 ) -> None:
-    """`steps` are λ and T of the AR(1) model."""
-    vpl_m, lpl_m, hpl_m = (describe.level(float(level_m)) for level_m in protection.level)
+    """`critical` index the assessment's satellites, and `steps` are λ and T of the AR(1) model."""
+    operation = settings.requirements()
+    vpl_m, lpl_m, hpl_m = (level(float(level_m)) for level_m in protection.level)
     if vpl_m is None or hpl_m is None:
         assessment.notices.append(_UNPROTECTED)
         return
@@ -40,10 +42,12 @@ def state(
     risk = fault_free_risk(
         sigma_v_m, sigma_h_m, d_v_m, d_h_m, operation.hal_m, operation.val_m, *steps, GBAS_SHARE
     )
-    assessment.risk = Risk(*risk, operation.risk_budget, operation.period_s)
+    assessment.risk = risk_of(settings, *risk)
+    for index in critical.tolist():
+        assessment.satellites[index] = replace(assessment.satellites[index], critical=True)
     assessment.details.update(
         d_v_m=round(d_v_m, 3),
         d_l_m=round(d_l_m, 3),
-        critical_satellites=list(critical),
+        critical_satellites=[assessment.satellites[index].id for index in critical.tolist()],
         continuity_risk=continuity_risk(len(critical)),
     )

@@ -1,0 +1,82 @@
+"""A position to be found: the geometry of some ranges, and what is assumed of their errors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from drivers.arrays import Bools, Floats, Ints
+
+
+class Blocks(NamedTuple):
+    """What ties together the rows of one satellite. Different satellites are independent."""
+
+    owner: Ints  # (m,) numbers each row's satellite, rising from 0
+    integrity_m2: Floats  # (..., m, m) covariances, with zeros on the diagonal and between satellites
+    accuracy_m2: Floats
+
+
+@dataclass(frozen=True)
+class Problem:
+    """m rows, one for each satellite unless there are `blocks`. Float arrays may share batch axes."""
+
+    los_enu: Floats  # (..., m, 3) unit vectors to the satellites
+    clock: Ints  # (m,) rows with the same number share a receiver clock
+    constellation: Ints  # (m,) indices into the priors
+    sigma_int_m: Floats  # (..., m) bounds, for weights and levels
+    sigma_acc_m: Floats  # (..., m) for the tests
+    bias_m: Floats
+    blocks: Blocks | None = None
+
+    @classmethod
+    def plain(cls, los_enu: Floats, clock: Ints, sigma_m: Floats) -> "Problem":
+        """One row for each satellite, one sigma for bounds and tests, and no bias."""
+        return cls(los_enu, clock, 0 * clock, sigma_m, sigma_m, np.zeros(sigma_m.shape))
+
+    @property
+    def owner(self) -> Ints:
+        return np.arange(len(self.clock)) if self.blocks is None else self.blocks.owner
+
+    @cached_property
+    def first_rows(self) -> Ints:
+        """(n,): where each satellite's rows begin."""
+        return self.owner if self.blocks is None else np.unique(self.owner, return_index=True)[1]
+
+    @cached_property
+    def accuracy_m2(self) -> Floats:
+        return _diagonal(self.sigma_acc_m**2) + (self.blocks.accuracy_m2 if self.blocks else 0.0)
+
+    @cached_property
+    def weight(self) -> Floats:
+        """(..., m, m): the inverse of the covariance for integrity."""
+        return _inverse(self.sigma_int_m, self.blocks.integrity_m2 if self.blocks else None)
+
+    @cached_property
+    def accuracy_weight(self) -> Floats:
+        return _inverse(self.sigma_acc_m, self.blocks.accuracy_m2 if self.blocks else None)
+
+    def select(self, chosen: Bools) -> "Problem":
+        blocks = self.blocks
+        if blocks is not None:
+            owner = np.unique(blocks.owner[chosen], return_inverse=True)[1]
+            blocks = Blocks(owner, *(each[..., chosen, :][..., chosen] for each in blocks[1:]))
+        return Problem(
+            self.los_enu[..., chosen, :],
+            self.clock[chosen],
+            self.constellation[chosen],
+            self.sigma_int_m[..., chosen],
+            self.sigma_acc_m[..., chosen],
+            self.bias_m[..., chosen],
+            blocks,
+        )
+
+
+def _diagonal(values: Floats) -> Floats:
+    return values[..., None] * np.eye(values.shape[-1])
+
+
+def _inverse(sigma_m: Floats, between_m2: Floats | None) -> Floats:
+    if between_m2 is None:
+        return _diagonal(1 / sigma_m**2)
+    return np.asarray(np.linalg.inv(_diagonal(sigma_m**2) + between_m2))

@@ -1,0 +1,102 @@
+"""The one solver: position, tests, exclusion and hold-out, for any service's model."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from drivers.arrays import Bools
+from monitor.geometry.frames import Place
+from monitor.integrity.consistency import check
+from monitor.integrity.exclusion import Outcome, Verdict, protect
+from monitor.ranging.selection import Unused
+from monitor.results import Assessment
+from monitor.settings import Settings
+from monitor.solver.assessment import assessment_of
+from monitor.solver.holdout import HoldOut
+from monitor.solver.locator import Fix, better_place, fix_of
+from monitor.solver.model import Model, Rows
+from monitor.solver.protection import figures, state
+
+
+class Trial(NamedTuple):
+    """A model's solution about the place from which its sky was seen. Arrays are by row."""
+
+    model: Model
+    active: Bools  # sound, above the mask and accompanied, whether held out or not
+    verdict: Verdict
+
+    def better_place(self) -> Place | None:
+        """Where the sky must be seen from instead, if the solution lies too far from its place."""
+        return better_place(self.model, self.verdict)
+
+
+class Solver:
+    """One for each service, since each has its own exclusions."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.fix: Fix | None = None  # the last, if its ranges agreed
+        self._settings = settings
+        self._hold_out = HoldOut(settings.alerts, settings.antenna)
+
+    def attempt(self, model: Model) -> Trial:
+        selection, rows, self.fix = model.selection, model.rows, None
+        watched = selection.healthy & (rows.view.above_mask if rows else False)
+        self._hold_out.begin(model.sky.ranges, selection.columns, watched)
+        for satellite, cause in model.suspects.items():
+            self._hold_out.suspect(satellite, cause)
+        if rows is None:
+            return Trial(model, watched, Verdict.without_fix(len(watched)))
+        problem, active = rows.problem, _screen(model, rows, watched)
+        residual_m = np.where(active, rows.residual_m, np.nan)
+        held_out = self._hold_out.mask(selection.satellite)[problem.owner]
+        if model.threats is None:
+            verdict = check(problem, residual_m, held_out)
+        else:
+            verdict = protect(problem, residual_m, *model.threats, held_out)
+        return Trial(model, active, verdict)
+
+    def assess(self, trial: Trial) -> Assessment:
+        """Ends the epoch with this trial."""
+        model, verdict = trial.model, trial.verdict
+        fix, consistent = fix_of(model, verdict), verdict.outcome is not Outcome.ALARM
+        if model.rows and fix and consistent:
+            self.fix = fix
+            satellite = model.selection.satellite[model.rows.problem.owner]
+            self._hold_out.review(satellite, trial.active, verdict)
+        assessment = assessment_of(model, verdict, fix, self._reasons(trial))
+        if fix and verdict.bound:
+            values = figures(verdict.bound, self._settings, model.sky.ranges.interval_s, model.smoothing_s)
+            state(assessment, [*map(float, values)], self._settings)
+        assessment.excluded = self._hold_out.names()
+        assessment.notices += self._hold_out.notices()
+        return assessment
+
+    def _reasons(self, trial: Trial) -> list[str | None]:
+        """By satellite; None for those in use."""
+        model, selection = trial.model, trial.model.selection
+        objections = model.objections or [None] * len(selection.names)
+        if model.rows is None:
+            return [own or other for own, other in zip(selection.reasons, objections, strict=True)]
+        owner, above = model.rows.problem.owner, model.rows.view.above_mask
+        out, unused = self._hold_out.mask(selection.satellite), np.ones(len(above), bool)
+        out[owner[trial.verdict.newly_excluded]] = True
+        unused[owner[trial.active]] = False
+        found: list[str | None] = [None] * len(above)
+        for index in (out | unused).nonzero()[0].tolist():
+            found[index] = (
+                selection.reasons[index]
+                or (Unused.EXCLUDED if out[index] else None)
+                or (None if above[index] else Unused.BELOW_MASK)
+                or objections[index]
+                or Unused.ALONE
+            )
+        return found
+
+
+def _screen(model: Model, rows: Rows, watched: Bools) -> Bools:
+    """A row that is alone on its clock only fixes that clock: it cannot help, nor be checked."""
+    if model.objections:
+        watched = watched & [objection is None for objection in model.objections]
+    active, clock = watched[rows.problem.owner], rows.problem.clock
+    accompanied: Bools = np.bincount(clock, weights=active)[clock] > min(active.sum() - 1, 1)
+    return active & accompanied
