@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris, HealthWarning
-from drivers.systems import NavMessage, constellation_of
+from drivers.systems import SATELLITE_SLOTS, NavMessage, constellation_of
 
 _TAG_SLACK_S = 0.1  # receivers tag the second of a toe up to some milliseconds early
 _KEPT_PER_MESSAGE = 64  # while running; a file read beforehand is kept whole
@@ -48,6 +48,7 @@ class Ephemerides:
     def __init__(self) -> None:
         self.version = 0
         self.count = 0
+        self.versions = [0] * SATELLITE_SLOTS  # the same, for each satellite
         self._entries: dict[_Key, dict[Ephemeris, _Entry]] = {}
         self._in_force: dict[_Key, Ephemeris | None] = {}
         self._review_s: dict[_Key, float] = {}
@@ -98,7 +99,7 @@ class Ephemerides:
     def _set_complaints(self, key: _Key, complaints: dict[object, Complaint]) -> None:
         if complaints != self._complaints.get(key, {}):
             self._complaints[key] = complaints
-            self.version += 1
+            self.version = self.versions[key[0]] = self.version + 1
 
     def advance(self, time: GpsTime) -> None:
         now_s, went_back = time.seconds, time.seconds < self._now_s
@@ -117,7 +118,7 @@ class Ephemerides:
         self._review_s[key] = min((edge_s for edge_s in edges_s if edge_s >= now_s), default=math.inf)
         if key not in self._in_force or best != self._in_force[key]:
             self._in_force[key] = best
-            self.version += 1
+            self.version = self.versions[key[0]] = self.version + 1
 
     def satellites(self) -> list[int]:
         """Those with an ephemeris in force."""

@@ -1,7 +1,6 @@
 """Tests corrected ranges against each other, for the local faults that no ground system can see."""
 
 import math
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -41,7 +40,7 @@ def _fit(problem: Problem, y_m: Floats, used: Bools) -> Verdict:
     design, keep = design_matrix(problem.los_enu, problem.clock), used[:, None].astype(np.float64)
     subsets, spare = (
         solve_subsets(design, problem.weight, keep),
-        int(redundancy(problem.clock, keep > 0)[0]),
+        int(used.sum()) - 3 - len(set(problem.clock[used].tolist())),
     )
     if spare < 0 or not subsets.solvable[0]:
         return Verdict.without_fix(len(used))
@@ -71,7 +70,7 @@ def _judge(problem: Problem, y_m: Floats, held_out: Bools) -> Verdict:
         rest = _fit(problem, y_m, keep[:, best])
         if rest.outcome is Outcome.PASSED and redundancy(problem.clock, keep[:, [best]])[0] >= least_spare:
             clear = chi_square[rival] >= chi_square[best] + _AMBIGUOUS_CHI_SQUARE
-            return replace(rest, outcome=Outcome.REPAIRED, newly_excluded=removed[:, best]) if clear else fit
+            return rest._replace(outcome=Outcome.REPAIRED, newly_excluded=removed[:, best]) if clear else fit
     return fit
 
 

@@ -3,7 +3,6 @@
 import enum
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -22,7 +21,7 @@ from monitor.integrity.mhss import (
     list_modes,
     separate,
 )
-from monitor.integrity.problem import Problem
+from monitor.integrity.problem import Problem, identity
 
 P_FA_CHI_SQUARE = 1e-8  # Blanch et al. (2012), the baseline ARAIM user algorithm
 _TRIES = 3  # candidates of each kind that get the full tests, best fit first; this caps an epoch's time
@@ -39,8 +38,7 @@ class Outcome(enum.Enum):
     UNPROTECTED = "unprotected"  # no test fails, but unmonitored faults use up the integrity budget
 
 
-@dataclass(frozen=True)
-class Verdict:
+class Verdict(NamedTuple):
     """The result for m rows. With no fix, the float arrays are NaN."""
 
     outcome: Outcome
@@ -55,11 +53,9 @@ class Verdict:
 
     @classmethod
     def without_fix(cls, m: int) -> "Verdict":
-        position, covariance, post_fit, sigma = (np.full(shape, np.nan) for shape in (3, (3, 3), m, m))
-        nobody = np.zeros((2, m), bool)
-        return cls(
-            Outcome.NO_FIX, nobody[0], nobody[1], np.zeros((3, m)), position, covariance, post_fit, sigma
-        )
+        nobody, unknown = np.zeros(m, bool), np.full(m, np.nan)
+        position = np.zeros((3, m)), np.full(3, np.nan), np.full((3, 3), np.nan)
+        return cls(Outcome.NO_FIX, nobody, nobody, *position, unknown, unknown)
 
     @property
     def hpl_m(self) -> float | None:
@@ -118,10 +114,10 @@ def post_fit(
     problem: Problem, y_m: Floats, used: Bools, design: Floats, estimator: Floats
 ) -> tuple[Floats, Floats]:
     """Every row's residual against the used set's position and clocks, and its sigma."""
-    operator = np.eye(len(y_m)) - design @ estimator
+    operator = identity(len(y_m)) - design @ estimator
     clocks = design[:, 3:]
     # A group that is wholly out has no clock estimate, so its members can only be compared with each other.
-    orphans = clocks.T[used @ clocks == 0] > 0
+    orphans = [] if (members := used @ clocks).all() else list(clocks.T[members == 0] > 0)
     for group in orphans:
         operator[group] -= np.average(operator[group], axis=0, weights=problem.sigma_int_m[group] ** -2)
     post_fit_m = operator @ y_m
@@ -259,11 +255,9 @@ def on_sound_rows(
     if sound.all():
         return judge(problem, residual_m, held_out)
     verdict = judge(problem.select(sound), residual_m[sound], held_out[sound])
-    blank = Verdict.without_fix(len(sound))
-    blank.used[sound], blank.newly_excluded[sound] = verdict.used, verdict.newly_excluded
-    blank.post_fit_m[sound], blank.post_fit_sigma_m[sound] = verdict.post_fit_m, verdict.post_fit_sigma_m
-    blank.projection[:, sound] = verdict.projection
-    found = {
-        name: getattr(verdict, name) for name in ("outcome", "correction_enu_m", "covariance_enu_m2", "bound")
-    }
-    return replace(blank, **found)
+    (used, newly), projection = np.zeros((2, len(sound)), bool), np.zeros((3, len(sound)))
+    post_fit_m, sigma_m = np.full((2, len(sound)), np.nan)
+    used[sound], newly[sound], projection[:, sound] = verdict[1:4]
+    post_fit_m[sound], sigma_m[sound] = verdict.post_fit_m, verdict.post_fit_sigma_m
+    position = projection, verdict.correction_enu_m, verdict.covariance_enu_m2
+    return Verdict(verdict.outcome, used, newly, *position, post_fit_m, sigma_m, verdict.bound)

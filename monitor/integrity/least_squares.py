@@ -14,7 +14,7 @@ _RIDGE = 1e-15  # of its size: lets a singular one be inverted, and still be kno
 
 def clock_columns(clock: Ints) -> Floats:
     """(m, groups): a one where a row has that clock. Groups are in rising order."""
-    return np.asarray(clock[:, None] == np.unique(clock), dtype=np.float64)
+    return np.asarray(clock[:, None] == sorted(set(clock.tolist())), dtype=np.float64)
 
 
 def design_matrix(los_enu: Floats, clock: Ints) -> Floats:
@@ -54,7 +54,7 @@ class Subsets(NamedTuple):
 
     def projections(self, keep: Floats) -> Floats:
         """(..., 3, m, K): the position rows of each S."""
-        position_m2 = np.ascontiguousarray(np.moveaxis(self.covariance_m2[..., :3, :], -3, -1))
+        position_m2 = self.covariance_m2[..., :3].swapaxes(-3, -1).copy()  # they are symmetric
         return (self.weighted[..., None, :, :] @ position_m2) * keep
 
 
@@ -73,7 +73,8 @@ def solve_subsets(design: Floats, weight: Floats, keep: Floats) -> Subsets:
         covariance_m2 = np.linalg.inv(square + _RIDGE * size[..., None, None] * np.eye(unknowns))
     spread_m2 = covariance_m2.diagonal(axis1=-2, axis2=-1)[..., :3] * size[..., None]
     solvable = ((spread_m2 > 0) & (spread_m2 < _WORST_CONDITION)).all(axis=-1)
-    covariance_m2[~solvable] = 0.0
+    if not solvable.all():
+        covariance_m2[~solvable] = 0.0
     return Subsets(weighted, covariance_m2, solvable)
 
 

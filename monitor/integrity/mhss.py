@@ -210,7 +210,7 @@ def separate(problem: Problem, modes: Modes, allocation: Allocation) -> Separati
     design = with_clocks(problem.los_enu, modes.clocks)
     subsets = solve_subsets(design, problem.weight, modes.keep)
     projection, solvable = subsets.projections(modes.keep), subsets.solvable
-    covariance_m2 = np.moveaxis(subsets.covariance_m2[..., :3, :3], -3, -1)
+    covariance_m2 = subsets.covariance_m2[..., :3, :3].swapaxes(-3, -1)
     estimator = subsets.estimator(modes.keep)
     if modes.redundancy < 0:
         solvable = np.zeros_like(solvable)
@@ -224,7 +224,7 @@ def separate(problem: Problem, modes: Modes, allocation: Allocation) -> Separati
     difference = projection - projection[..., :1]
     k_fa = -ndtri(_per_axis(allocation)[0] / np.maximum(n_modes, 1)[..., None])
     sigma_separation_m = np.sqrt(
-        (problem.accuracy_m2[..., None, :, :] @ difference * difference).sum(axis=-2)
+        np.vecdot((problem.accuracy_m2[..., None, :, :] @ difference).mT, difference.mT)
     )
     return Separation(
         modes=modes,
@@ -235,7 +235,7 @@ def separate(problem: Problem, modes: Modes, allocation: Allocation) -> Separati
         estimator=estimator,
         difference=difference,
         covariance_m2=covariance_m2,
-        sigma_m=np.sqrt(np.einsum("...iik->...ik", covariance_m2)),
+        sigma_m=np.sqrt(covariance_m2.diagonal(axis1=-3, axis2=-2).mT),
         bias_m=(problem.bias_m[..., None, None, :] @ np.abs(projection))[..., 0, :],
         threshold_m=np.maximum(k_fa[..., None] * sigma_separation_m, _LEAST_THRESHOLD_M),
     )

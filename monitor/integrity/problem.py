@@ -1,7 +1,7 @@
 """A position to be found: the geometry of some ranges, and what is assumed of their errors."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ class Blocks(NamedTuple):
     accuracy_m2: Floats
 
 
-@dataclass(frozen=True)
+@dataclass
 class Problem:
     """m rows, one for each satellite unless there are `blocks`. Float arrays may share batch axes."""
 
@@ -34,46 +34,46 @@ class Problem:
         """One row for each satellite, one sigma for bounds and tests, and no bias."""
         return cls(los_enu, clock, 0 * clock, sigma_m, sigma_m, np.zeros(sigma_m.shape))
 
-    @property
-    def owner(self) -> Ints:
-        return np.arange(len(self.clock)) if self.blocks is None else self.blocks.owner
-
-    @cached_property
-    def first_rows(self) -> Ints:
-        """(n,): where each satellite's rows begin."""
-        return self.owner if self.blocks is None else np.unique(self.owner, return_index=True)[1]
+    def __post_init__(self) -> None:
+        self.owner: Ints = np.arange(len(self.clock)) if self.blocks is None else self.blocks.owner
+        # (n,): where each satellite's rows begin.
+        self.first_rows = self.owner if self.blocks is None else np.diff(self.owner, prepend=-1).nonzero()[0]
 
     @cached_property
     def accuracy_m2(self) -> Floats:
-        return _diagonal(self.sigma_acc_m**2) + (self.blocks.accuracy_m2 if self.blocks else 0.0)
+        own_m2 = _diagonal(self.sigma_acc_m**2)
+        return own_m2 if self.blocks is None else own_m2 + self.blocks.accuracy_m2
 
-    @cached_property
+    @property
     def weight(self) -> Floats:
         """(..., m, m): the inverse of the covariance for integrity."""
         return _inverse(self.sigma_int_m, self.blocks.integrity_m2 if self.blocks else None)
 
-    @cached_property
+    @property
     def accuracy_weight(self) -> Floats:
         return _inverse(self.sigma_acc_m, self.blocks.accuracy_m2 if self.blocks else None)
 
     def select(self, chosen: Bools) -> "Problem":
-        blocks = self.blocks
+        blocks, index = self.blocks, chosen.nonzero()[0]
         if blocks is not None:
             owner = np.unique(blocks.owner[chosen], return_inverse=True)[1]
-            blocks = Blocks(owner, *(each[..., chosen, :][..., chosen] for each in blocks[1:]))
+            blocks = Blocks(owner, *(each.take(index, -2).take(index, -1) for each in blocks[1:]))
         return Problem(
-            self.los_enu[..., chosen, :],
-            self.clock[chosen],
-            self.constellation[chosen],
-            self.sigma_int_m[..., chosen],
-            self.sigma_acc_m[..., chosen],
-            self.bias_m[..., chosen],
+            self.los_enu.take(index, -2),
+            self.clock[index],
+            self.constellation[index],
+            self.sigma_int_m.take(index, -1),
+            self.sigma_acc_m.take(index, -1),
+            self.bias_m.take(index, -1),
             blocks,
         )
 
 
+identity = lru_cache(maxsize=128)(np.eye)
+
+
 def _diagonal(values: Floats) -> Floats:
-    return values[..., None] * np.eye(values.shape[-1])
+    return values[..., None] * identity(values.shape[-1])
 
 
 def _inverse(sigma_m: Floats, between_m2: Floats | None) -> Floats:

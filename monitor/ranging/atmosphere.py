@@ -1,11 +1,18 @@
-"""The troposphere over a moving receiver, at the cost of one multiplication for most epochs."""
+"""The troposphere over a moving receiver, with the weather kept from epoch to epoch."""
 
 from functools import lru_cache
 from pathlib import Path
 
+from drivers.arrays import Floats
 from drivers.gpstime import DAY_S, GpsTime
 from monitor.geometry.frames import Place
-from monitor.ranging.troposphere import MOPS_ZENITH_SIGMA_M, SEASONAL, SeasonalTable, zenith_delays_m
+from monitor.ranging.troposphere import (
+    MOPS_ZENITH_SIGMA_M,
+    SEASONAL,
+    SeasonalTable,
+    delays_in_m,
+    weather,
+)
 from monitor.settings import Settings
 from monitor.settings.text import read_text
 
@@ -32,9 +39,9 @@ class Zenith:
         # 0.01° and 4 m each move the delay by about a millimetre. The ellipsoidal height stands in for
         # that above sea level, as in other receivers: at most 100 m, or 3 cm.
         day = _day_of_year(int(time.seconds // DAY_S))
-        return self._cached(round(place.lat_deg, 2), 4.0 * round(place.height_m / 4), day)
+        air, sigma_m = self._cached(round(place.lat_deg, 2), day)
+        return float(sum(delays_in_m(air, 4.0 * round(place.height_m / 4)))), sigma_m
 
-    def _compute(self, lat_deg: float, height_m: float, day: int) -> tuple[float, float]:
-        hydrostatic_m, wet_m = zenith_delays_m(lat_deg, height_m, day)
+    def _compute(self, lat_deg: float, day: int) -> tuple[list[Floats], float]:
         sigma_m = MOPS_ZENITH_SIGMA_M if self._table is None else self._table.zenith_sigma_m(lat_deg, day)
-        return float(hydrostatic_m + wet_m), float(sigma_m)
+        return weather(lat_deg, day), float(sigma_m)

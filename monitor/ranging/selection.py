@@ -149,6 +149,7 @@ class Selector:
             raise InputError(f"ranging.ignore takes names such as G04 or E14, not {list(settings.ignore)}")
         self._basis: tuple[object, ...] = ()
         self._selection: Selection | None = None
+        self._best = lru_cache(maxsize=256)(self._rank)
 
     def choose(self, ranges: Ranges, store: Ephemerides) -> Selection:
         proven = ranges.tracked_s >= _PROVEN_S
@@ -171,9 +172,9 @@ class Selector:
 
         choices, unplaced = [], {}
         for satellite, offered in offers.items():
-            choice = self._best(satellite, offered, store, proven)
-            if choice is not None:
-                choices.append(choice)
+            basis = tuple((band, proven[column]) for column, band in offered)
+            if (best := self._best(satellite, basis, store, store.versions[satellite])) is not None:
+                choices.append(best._replace(column=offered[best.column][0]))
             elif not offered:
                 unplaced[satellite] = str(Unused.NO_SIGNAL)
             else:
@@ -188,18 +189,18 @@ class Selector:
             return self._plan.single
         return self._plan.dual and (self._gps_l5 or not row.bands[band].on_request)
 
-    def _best(
-        self, satellite: int, offered: list[tuple[int, str]], store: Ephemerides, proven: list[bool]
+    def _rank(
+        self, satellite: int, offered: tuple[tuple[str, bool], ...], store: Ephemerides, _version: int
     ) -> Choice | None:
         """Usable first, then proven, then two frequencies, then those with their own clock."""
         row, ranked = constellation_of(satellite), []
-        for column, band in offered:
+        for column, (band, proven) in enumerate(offered):
             for borrowed, message in enumerate(row.bands[band].delays):
                 if (ephemeris := store.in_force(satellite, message)) is not None:
                     reason = (
                         Unused.IGNORED if satellite in self._ignored else objection(store, ephemeris, band)
                     )
-                    rank = (reason is not None, not proven[column], band == row.first_band, borrowed, column)
+                    rank = (reason is not None, not proven, band == row.first_band, borrowed, column)
                     ranked.append((rank, Choice(column, ephemeris, reason)))
                     break
         return min(ranked, key=lambda pair: pair[0])[1] if ranked else None

@@ -43,7 +43,7 @@ _SWING = np.array(
 )
 
 
-def _weather(lat_deg: Floats | float, day_of_year: Floats | float) -> list[Floats]:
+def weather(lat_deg: Floats | float, day_of_year: Floats | float) -> list[Floats]:
     """The five sea-level parameters of the table's columns."""
     coldest_day = 28 + 183 * (lat_deg < 0)
     season = np.cos(2 * np.pi * (day_of_year - coldest_day) / _YEAR_DAYS)
@@ -59,7 +59,11 @@ def zenith_delays_m(
     lat_deg: Floats | float, height_m: Floats | float, day_of_year: Floats | float
 ) -> tuple[Floats, Floats]:
     """The hydrostatic and the wet delay at a height above sea level. Arguments broadcast."""
-    pressure, temperature, vapour, lapse, vapour_lapse = _weather(lat_deg, day_of_year)
+    return delays_in_m(weather(lat_deg, day_of_year), height_m)
+
+
+def delays_in_m(air: list[Floats], height_m: Floats | float) -> tuple[Floats, Floats]:
+    pressure, temperature, vapour, lapse, vapour_lapse = air
     hydrostatic = 1e-6 * _K1 * _RD * pressure / _GM
     wet = 1e-6 * _K2 * _RD * vapour / (temperature * (_GM * (vapour_lapse + 1) - lapse * _RD))
     # The model's atmosphere ends where its temperature reaches zero, near 50 km.

@@ -11,7 +11,7 @@ from drivers.systems import SATELLITE_NAMES
 from monitor.integrity.exclusion import Outcome, Verdict
 from monitor.ranging.selection import Unused
 from monitor.results import Accuracy, Assessment, Notice, Position, Satellite, Severity, Terms, Velocity
-from monitor.solver.locator import Fix
+from monitor.solver.locator import Fix, used_satellites
 from monitor.solver.model import Model
 
 CONTRADICTION = Notice(
@@ -40,12 +40,15 @@ def assessment_of(
             assessment.velocity = Velocity(*fix.velocity_enu_m_s.round(3).tolist())
     if verdict.outcome is Outcome.ALARM:
         assessment.notices.append(CONTRADICTION)
-    elif fix and model.rows:
-        rows, used = model.rows, verdict.used
-        typical_m2 = rows.problem.sigma_acc_m**2 if rows.typical_m2 is None else rows.typical_m2
-        covariance_m2 = (verdict.projection * np.where(used, typical_m2, 0.0)) @ verdict.projection.T
-        los_enu = rows.view.sight.los_enu[np.unique(rows.problem.owner[used])]
-        assessment.accuracy = accuracy(verdict.bound.accuracy_m2 if verdict.bound else covariance_m2, los_enu)
+    elif fix and (rows := model.rows):
+        if verdict.bound and rows.typical_m2 is None:
+            covariance_m2 = verdict.bound.accuracy_m2
+        else:
+            typical_m2 = rows.problem.sigma_acc_m**2 if rows.typical_m2 is None else rows.typical_m2
+            covariance_m2 = (
+                verdict.projection * np.where(verdict.used, typical_m2, 0.0)
+            ) @ verdict.projection.T
+        assessment.accuracy = accuracy(covariance_m2, rows.view.sight.los_enu[used_satellites(rows, verdict)])
     return assessment
 
 
@@ -85,16 +88,15 @@ def satellites_of(
     names: Sequence[str], signals: Sequence[str | None], reasons: Sequence[str | None], table: Floats
 ) -> list[Satellite]:
     """`table`, (8, n), has azimuth, elevation, the four variances of Terms, residual and C/N0, or NaNs."""
-    values = np.vstack(
-        [np.degrees(table[:2]), np.sqrt(table[2:6]), table[6:], np.sqrt(table[2:6].sum(axis=0))]
-    )
+    values = np.concatenate([table, table[2:6].sum(axis=0)[None]])
+    values[:2], values[2:6], values[8] = np.degrees(table[:2]), np.sqrt(table[2:6]), np.sqrt(values[8])
     values[0] %= 360
-    known = np.where(np.isfinite(values), values.round(3), None).tolist()  # type: ignore[call-overload]
+    known = values.round(3).astype(object)
+    known[~np.isfinite(values)] = None
+    each = zip(names, signals, reasons, *known.tolist(), strict=True)
     return [
-        Satellite(name, az, el, reason is None, reason, sigma, sigma and Terms(*terms), residual, cn0, codes)
-        for name, codes, reason, az, el, *terms, residual, cn0, sigma in zip(
-            names, signals, reasons, *known, strict=True
-        )
+        Satellite(name, az, el, not reason, reason, sigma, sigma and Terms(a, b, c, d), residual, cn0, codes)
+        for name, codes, reason, az, el, a, b, c, d, residual, cn0, sigma in each
     ]
 
 

@@ -82,6 +82,8 @@ class HoldOut:
         hold.remaining_s = max(hold.remaining_s, duration_s)
 
     def mask(self, satellite: Ints) -> Bools:
+        if not self._holds:
+            return np.zeros(len(satellite), bool)
         return np.array([number in self._holds for number in satellite.tolist()], dtype=bool)
 
     def names(self) -> list[str]:

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.arrays import Floats
+from drivers.arrays import Bools, Floats
 from monitor.geometry.frames import Place
 from monitor.integrity.exclusion import Outcome, Verdict
 from monitor.ranging.sky import HIGHEST_M, LOWEST_M
 from monitor.ranging.velocity import velocity_enu_m_s
-from monitor.solver.model import Model
+from monitor.solver.model import Model, Rows
 
 _LINEAR_M = 20.0  # over this distance, curvature and the change of troposphere stay within a few centimetres
 
@@ -22,6 +22,10 @@ class Fix(NamedTuple):
         if self.velocity_enu_m_s is None or dt_s * abs(self.velocity_enu_m_s).max() <= 1:
             return self.place
         return self.place.moved(self.velocity_enu_m_s * dt_s)
+
+
+def used_satellites(rows: Rows, verdict: Verdict) -> Bools:
+    return np.logical_or.reduceat(verdict.used, rows.problem.first_rows)
 
 
 def _linear(verdict: Verdict) -> bool:
@@ -49,6 +53,5 @@ def fix_of(model: Model, verdict: Verdict) -> Fix | None:
     place = view.place.moved(verdict.correction_enu_m)
     if not LOWEST_M < place.height_m < HIGHEST_M:
         return None
-    used = np.zeros(len(view.el_rad), bool)
-    used[model.rows.problem.owner[verdict.used]] = True
+    used = used_satellites(model.rows, verdict)
     return Fix(place, velocity_enu_m_s(view.rate_m_s, view.sight, used) if consistent else None)

@@ -29,7 +29,7 @@ class Rows(NamedTuple):
     typical_m2: Floats | None = None  # (m,) for the stated accuracy, if not the variances of the tests
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Model:
     service: str
     sky: Sky

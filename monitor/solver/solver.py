@@ -77,12 +77,11 @@ class Solver:
         objections = model.objections or [None] * len(selection.names)
         if model.rows is None:
             return [own or other for own, other in zip(selection.reasons, objections, strict=True)]
-        owner, above = model.rows.problem.owner, model.rows.view.above_mask
-        out, unused = self._hold_out.mask(selection.satellite), np.ones(len(above), bool)
-        out[owner[trial.verdict.newly_excluded]] = True
-        unused[owner[trial.active]] = False
+        first, above = model.rows.problem.first_rows, model.rows.view.above_mask
+        newly, active = np.logical_or.reduceat([trial.verdict.newly_excluded, trial.active], first, axis=1)
+        out = self._hold_out.mask(selection.satellite) | newly
         found: list[str | None] = [None] * len(above)
-        for index in (out | unused).nonzero()[0].tolist():
+        for index in (out | ~active).nonzero()[0].tolist():
             found[index] = (
                 selection.reasons[index]
                 or (Unused.EXCLUDED if out[index] else None)
@@ -98,5 +97,5 @@ def _screen(model: Model, rows: Rows, watched: Bools) -> Bools:
     if model.objections:
         watched = watched & [objection is None for objection in model.objections]
     active, clock = watched[rows.problem.owner], rows.problem.clock
-    accompanied: Bools = np.bincount(clock, weights=active)[clock] > min(active.sum() - 1, 1)
+    accompanied: Bools = np.bincount(clock, weights=active)[clock] > min(int(np.count_nonzero(active)) - 1, 1)
     return active & accompanied

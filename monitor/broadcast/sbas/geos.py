@@ -90,6 +90,8 @@ class Geos:
         if now_s < self._now_s and any(geo.last_s + ARRIVAL_S > now_s for geo in self.by_prn.values()):
             self.by_prn, self.current = {}, None  # time went back, so what we hold is from the future
         self._now_s = now_s
+        if not self.heard_any:
+            return
         while self._waiting and self._waiting[0][0] + ARRIVAL_S <= now_s:
             sent_s, prn, frame = heapq.heappop(self._waiting)
             if prn not in self.by_prn:

@@ -77,27 +77,26 @@ class Station:
     distance_m: float = 5000 + 60.96 / math.tan(math.radians(2.5))
 
     @property
-    def dual_smoothing(self) -> bool:
-        return self.gast in ("d", "d1")
+    def filter(self) -> int:
+        return SHORT if self.gast in ("d", "d1") else LONG
 
     def variance_m2(self, el_rad: Floats) -> Floats:
-        which = SHORT if self.dual_smoothing else LONG
-        ground_m2, air_m2 = self._receivers_m2(el_rad, which)
+        ground_m2, air_m2 = self.receivers_m2(el_rad, self.filter)
         gradient_mm_km = 0.0 if self.gast == "e" else self.gradient_mm_km
-        lag_m = TIME_CONSTANTS_S[which] * self.speed_m_s
+        lag_m = TIME_CONSTANTS_S[self.filter] * self.speed_m_s
         ionosphere_m = ionosphere_sigma_m(el_rad, gradient_mm_km, self.distance_m, lag_m)
         atmosphere_m2 = ionosphere_m**2 + troposphere_sigma_m(el_rad, self.height_m) ** 2
         return ground_m2 + ground_floor_m(self.ground_class) ** 2 + atmosphere_m2 + air_m2
 
     def d_r_variance_m2(self, el_rad: Floats) -> Floats | None:
         """Of the 30 s corrected range minus the 100 s one, for the service types that use it."""
-        if not self.dual_smoothing:
+        if self.filter == LONG:
             return None
-        ground_m2, air_m2 = self._receivers_m2(el_rad, _DIFFERENCE)
+        ground_m2, air_m2 = self.receivers_m2(el_rad, _DIFFERENCE)
         lag_m = (TIME_CONSTANTS_S[LONG] - TIME_CONSTANTS_S[SHORT]) * self.speed_m_s
         return ground_m2 + air_m2 + ionosphere_sigma_m(el_rad, self.gradient_mm_km, 0.0, lag_m) ** 2
 
-    def _receivers_m2(self, el_rad: Floats, which: int) -> tuple[Floats, Floats]:
+    def receivers_m2(self, el_rad: Floats, which: int) -> tuple[Floats, Floats]:
         gain = _L1_L5_NOISE_GAIN if self.gast == "e" else 1.0
         noise, multipath, ground = (_SCALES[:, which] * gain**2).tolist()
         return (

@@ -7,7 +7,7 @@ import numpy as np
 from drivers.arrays import Floats
 from drivers.systems import BY_LETTER
 from monitor.integrity.gbas import Errors, line_of_sight
-from monitor.ranging.variances import LONG, SHORT, TIME_CONSTANTS_S
+from monitor.ranging.variances import TIME_CONSTANTS_S
 from monitor.results import Assessment, Notice, Satellite, Severity
 from monitor.services.gbas.errors import Station
 from monitor.services.gbas.levels import approach_of, state
@@ -53,6 +53,6 @@ def predict(settings: Settings, names: Sequence[str], az_rad: Floats, el_rad: Fl
         residual_m=np.zeros(len(names)) if settings.gbas.range_faults else None,
     )
     protection = approach_of(settings).protect(line_of_sight(az_rad, el_rad), clock >= 0, clock, errors)
-    steps = risk_steps(settings, 1.0, TIME_CONSTANTS_S[SHORT if model.dual_smoothing else LONG])
+    steps = risk_steps(settings, 1.0, TIME_CONSTANTS_S[model.filter])
     state(assessment, protection, protection.critical.nonzero()[0], settings, steps)
     return assessment

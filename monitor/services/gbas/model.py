@@ -42,7 +42,7 @@ _RESTLESS = "its carrier keeps breaking, as in an ionospheric front"
 _PARTED = "its 30 s and 100 s corrected ranges differ"
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class GbasModel(Model):
     gast: str
     corrections: Corrections | None

@@ -21,7 +21,7 @@ from monitor.solver.model import Model, Rows
 PLAN = Plan((CORRECTED,), dual=False)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class SbasModel(Model):
     budget: Budget | None = None
 

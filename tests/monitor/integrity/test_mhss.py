@@ -1,6 +1,6 @@
 import itertools
 import json
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -154,7 +154,8 @@ def test_the_live_list_ignores_order_and_leaves_the_gps_wide_fault_unmonitored(g
     ours = predict(sky, COMMITTED, allocation)
     assert ours.separation.modes.keep[:gps].any(axis=0).all()
     assert 1e-8 < ours.p_not_monitored <= allocation.p_thres
-    shuffled = sky.select(np.random.default_rng(3).permutation(gps + galileo))
+    order = np.random.default_rng(3).permutation(gps + galileo)
+    shuffled = Problem(*(values[order] for values in astuple(sky)[:-1]))
     assert predict(shuffled, COMMITTED, allocation).level_enu_m == pytest.approx(ours.level_enu_m)
 
 

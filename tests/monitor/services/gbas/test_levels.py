@@ -44,7 +44,7 @@ def test_reference_case(index):
     assert (found.level_m - found.d_m)[0, 0] == pytest.approx(case["vpl_h0_without_dv_m"], abs=1e-4)
     assert found.d_m[0, 0] / gbas.K_FD == pytest.approx(case["sigma_dv_m"], abs=1e-4)
 
-    b_variance = parts.ground_m2[:, None] / 3
+    b_variance = (model.receivers_m2(el, model.filter)[0] + ground_floor_m("c") ** 2)[:, None] / 3
     sigma_b = gbas.spread_m(solutions.projection, b_variance)[0, 0, 0]
     assert sigma_b == pytest.approx(case["sigma_b_vert_m"], abs=1e-4)
     # H1 shows only when a B-value lifts it over H0, so give the first satellite a huge one.
