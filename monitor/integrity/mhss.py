@@ -103,14 +103,6 @@ class Bound(NamedTuple):
         return self.separation.modes.p_common + self.separation.p_lost
 
     @property
-    def sigma_v_acc_m(self) -> Floats:
-        return np.sqrt(self.accuracy_m2[..., 2, 2])
-
-    @property
-    def n_modes(self) -> Ints:
-        return self.separation.n_modes
-
-    @property
     def n_unsolvable(self) -> Ints:
         count: Ints = self.separation.modes.n_unsolvable + (~self.separation.solvable[..., 1:]).sum(axis=-1)
         return count

@@ -42,9 +42,12 @@ def test_araim_reference(number):
     subsets = ours.separation
     close = {"abs": 1e-3, "rel": 1e-3 if "ill_conditioned" in case["flags"] else 0}
 
-    assert (ours.n_modes, ours.n_unsolvable) == (expected["n_fault_modes"], expected["n_unsolvable"])
+    assert (ours.separation.n_modes, ours.n_unsolvable) == (
+        expected["n_fault_modes"],
+        expected["n_unsolvable"],
+    )
     assert ours.p_not_monitored == pytest.approx(expected["p_not_monitored"], abs=1e-12, rel=0)
-    assert (subsets.sigma_m[2, 0], ours.sigma_v_acc_m, subsets.bias_m[2, 0]) == pytest.approx(
+    assert (subsets.sigma_m[2, 0], ours.accuracy_m2[2, 2] ** 0.5, subsets.bias_m[2, 0]) == pytest.approx(
         (expected["sigma_v"], expected["sigma_acc"], expected["bias_v"]), **close
     )
     index = {tuple(np.flatnonzero(keep == 0)): k for k, keep in enumerate(subsets.modes.keep.T)}
@@ -86,9 +89,9 @@ def test_the_published_2019_example():
     )
     allocation = Allocation(9.8e-8, 2e-9, 3.9e-6, 9e-8, 8e-8, 1e-5, 1, 1, 0)
     ours = predict(sky, (Priors(1e-5, 1e-4, 1, 1),) * 2, allocation, share=1, listing=Listing.BASELINE)
-    assert ours.n_modes == 12
+    assert ours.separation.n_modes == 12
     assert (ours.vpl_m, ours.hpl_m) == pytest.approx((18.3, 13.45), abs=0.05)
-    assert (ours.emt_m, ours.sigma_v_acc_m) == pytest.approx((7.2998, 1.3694), abs=1e-3)
+    assert (ours.emt_m, ours.accuracy_m2[2, 2] ** 0.5) == pytest.approx((7.2998, 1.3694), abs=1e-3)
 
 
 def test_subsets_equal_plain_least_squares_with_any_clock_groups():
@@ -200,7 +203,7 @@ def test_two_rows_with_an_unknown_ionosphere_are_the_ionosphere_free_combination
     noisy = {name: np.hypot(getattr(sky, name), 2.5883 * 0.3) for name in ("sigma_int_m", "sigma_acc_m")}
     combined = predict(replace(sky, **noisy), COMMITTED, LPV_200)
     wide, known = (predict(two_rows(sky, sigma_m), COMMITTED, LPV_200) for sigma_m in (300.0, 0.01))
-    assert wide.n_modes == combined.n_modes
+    assert wide.separation.n_modes == combined.separation.n_modes
     assert wide.level_enu_m == pytest.approx(combined.level_enu_m, abs=2 * TOLERANCE_M)
     assert (known.level_enu_m < combined.level_enu_m - 2 * TOLERANCE_M).all()
 
