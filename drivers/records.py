@@ -142,6 +142,16 @@ class ReceiverStatus:
     antenna: Flag | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class Remark:
+    """What a decoder wants the user to know of its input. It becomes a notice with this code for a while."""
+
+    code: str
+    message: str
+    subject: str | None = None
+    caution: bool = False  # otherwise it leaves the status alone
+
+
 Record = (
     Observations
     | Ephemeris
@@ -153,4 +163,5 @@ Record = (
     | ReceiverFix
     | SkyView
     | ReceiverStatus
+    | Remark
 )

@@ -11,6 +11,7 @@ from contextlib import aclosing
 import msgspec
 
 from drivers.errors import InputError
+from drivers.links.base import Wishes
 from monitor.outputs.base import Output
 from monitor.results import Alert, Result
 from monitor.runtime.roster import Roster
@@ -86,10 +87,12 @@ def _session(
     if date is not None and not isinstance(date, datetime.date):
         raise InputError(f"date is {date!r}. Give a datetime.date.")
     text = ",".join(f"{value:.10f}" for value in truth) if isinstance(truth, tuple | list) else truth
+    # Structs check nothing when they are made in code.
+    settings = settings_from(msgspec.to_builtins(settings or Settings(), enc_hook=float), "Settings")
+    wishes = Wishes(settings.ranging.gps_l5, settings.sbas.prn)
     return Session(
-        Roster(_texts(sources), references=_texts(references), day=date, configure=configure),
-        # Structs check nothing when they are made in code.
-        settings_from(msgspec.to_builtins(settings or Settings(), enc_hook=float), "Settings"),
+        Roster(_texts(sources), references=_texts(references), day=date, configure=configure, wishes=wishes),
+        settings,
         truth=None if text is None else load_truth(os.fspath(text)),
     )
 

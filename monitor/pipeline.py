@@ -5,7 +5,7 @@ from functools import reduce
 from operator import or_
 from typing import Any
 
-from drivers.records import Observations, ReceiverFix, ReceiverStatus, Record, SkyView
+from drivers.records import Observations, ReceiverFix, ReceiverStatus, Record, Remark, SkyView
 from monitor.broadcast.store import Store
 from monitor.geometry.frames import Place
 from monitor.ranging.sky import Sky, Surveyor
@@ -73,28 +73,33 @@ class Pipeline:
     def _running(self) -> list[Service[Any]]:
         return [service for service in self._solvers if service.has_input(self.store)] or [*self._solvers]
 
-    def receive(self, record: Record) -> Result | None:
-        """Takes a record of the monitored receiver. An epoch gives a result."""
+    def receive(self, record: Record, late_s: float = 0.0) -> Result | None:
+        """Takes a record of the monitored receiver. An epoch, which came this late, gives a result."""
         if isinstance(record, Observations):
-            return self._epoch(record) if self._judge.admits(record.time) else None
+            return self._epoch(record) if self._judge.admits(record.time, late_s) else None
         if isinstance(record, ReceiverFix | ReceiverStatus | SkyView):
             return self._judge.hear(record, self._running()[0].name)
-        self.store.learn(record, "receiver")
+        self._learn(record, "receiver")
         return None
 
     def aid(self, record: Record) -> None:
         """Takes a record of a source that adds ephemerides or SBAS messages."""
-        self.store.learn(record, "aid")
+        self._learn(record, "aid")
 
     def reference(self, index: int, record: Record) -> None:
         """Takes a record of a GBAS reference receiver."""
-        self.store.learn(record, index)
+        self._learn(record, index)
         for service in self._solvers:
             service.reference(index, record)
 
     def without_data(self, notice: Notice) -> Result:
         """The status of a monitor whose epochs have stopped."""
         return self._judge.without_data(notice, self._running()[0].name)
+
+    def _learn(self, record: Record, source: object) -> None:
+        if isinstance(record, Remark):
+            self._judge.remarks.add(record)
+        self.store.learn(record, source)
 
 
 def _failure(service: Service[Any]) -> Assessment:

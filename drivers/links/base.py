@@ -15,6 +15,14 @@ class LinkState:
     """Trying again cannot help, as with a wrong password: the user must act."""
 
 
+@dataclass(frozen=True, slots=True)
+class Wishes:
+    """What the settings ask of a receiver that is being set up."""
+
+    gps_l5: bool = False
+    sbas_prn: int | None = None
+
+
 class Link(Protocol):
     """A source of bytes. A live link reconnects by itself for ever; a file ends."""
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from drivers.errors import InputError
 from drivers.links.address import FORMS, Position, parse_address
-from drivers.links.base import Link
+from drivers.links.base import Link, Wishes
 
 # Near misses count too, so that they are refused as addresses and not echoed, password and all, as paths.
 _ADDRESS = re.compile(rf"(?:{'|'.join(FORMS)}):|(?!file:)\w[\w+.-]+://|.{{2,}}:.*@", re.I)
@@ -34,7 +34,11 @@ def is_live(source: str) -> bool:
 
 
 def open_link(
-    url: str, *, configure: bool = False, position: Callable[[], Position | None] = lambda: None
+    url: str,
+    *,
+    configure: bool = False,
+    wishes: Wishes | None = None,
+    position: Callable[[], Position | None] = lambda: None,
 ) -> Link:
     """The link for an address. Nothing connects until its events are read.
 

@@ -12,6 +12,7 @@ from typing import TextIO
 
 import click
 
+from drivers.links.base import Wishes
 from monitor.cli.options import Options, config_path, settings_of
 from monitor.cli.wiring import build_outputs
 from monitor.outputs.base import Output
@@ -39,6 +40,7 @@ def run_sources(names: Sequence[str], options: Options, *, more_outputs: Sequenc
         references=options.get("reference") or (),
         day=day.date() if day else None,
         configure=bool(options.get("configure")),
+        wishes=Wishes(settings.ranging.gps_l5, settings.sbas.prn),
     )
     session = Session(
         sources,

@@ -236,6 +236,7 @@ output_options = group(
         help="For NMEA's height above sea level.  [default: the receiver's]",
     ),
     click.option("--record", metavar="DIR", help="Keep every source's raw bytes; run DIR replays them."),
+    click.option("--record-limit", metavar="SIZE", help="The most that --record may keep, such as 20GB."),
     click.option(
         "--fail-on",
         type=click.Choice(["alarm", "unavailable"], case_sensitive=False),

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from drivers.errors import InputError, UsageError
 from drivers.gpstime import GpsTime
-from drivers.links.base import Link, LinkState
+from drivers.links.base import Link, LinkState, Wishes
 from drivers.links.file import FileLink, PipeLink, open_file
 from drivers.links.live import is_live, open_link
 from drivers.links.recorder import Input, Mark, RecordedSource, Recording
@@ -32,12 +32,14 @@ class Roster:
         references: Sequence[str] = (),
         day: date | None = None,
         configure: bool = False,
+        wishes: Wishes | None = None,
     ) -> None:
         if not names:
             raise InputError("There is no source. Name a file, a serial port or a stream.")
         if [*names, *references].count("-") > 1:
             raise InputError("Standard input can be read only once. Give '-' once.")
         self.position: tuple[float, float, float] | None = None  # the last fix, for casters that ask
+        self._wishes = wishes
         self._near = None if day is None else GpsTime.noon_of(day)
         self._recording = Recording(Path(names[0])) if Path(names[0]).is_dir() else None
         self.all = self._recorded(self._recording) if self._recording else []
@@ -112,7 +114,7 @@ class Roster:
 
     def _open(self, name: str, *, configure: bool) -> Source:
         link: Link = (
-            open_link(name, configure=configure, position=lambda: self.position)
+            open_link(name, configure=configure, wishes=self._wishes, position=lambda: self.position)
             if is_live(name)
             else open_file(name)
         )

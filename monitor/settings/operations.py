@@ -14,6 +14,7 @@ class Operation:
     val_m: float | None = None  # None: no vertical guidance
     risk_budget: float = 1e-7
     period_s: float = _HOUR_S
+    time_to_alert_s: float = 6.0  # from the antenna to every output
     lal_m: float | None = None  # across the approach, for a service that bounds that
     emt_limit_m: float | None = None
     sigma_up_limit_m: float | None = None
@@ -30,16 +31,16 @@ def _approach(name: str, val_m: float, hal_m: float = 40.0, **more: float) -> Op
 OPERATIONS = {
     operation.name: operation
     for operation in (
-        Operation("enroute", 3704.0),
-        Operation("terminal", 1852.0),
-        Operation("npa", 556.0),
+        Operation("enroute", 3704.0, time_to_alert_s=300.0),
+        Operation("terminal", 1852.0, time_to_alert_s=15.0),
+        Operation("npa", 556.0, time_to_alert_s=10.0),
         _approach("lpv", 50.0),
         # The two further criteria are those of the EU-US Working Group C for LPV-200.
         _approach("lpv200", 35.0, emt_limit_m=15.0, sigma_up_limit_m=1.87),
         _approach("apv2", 20.0),
         _approach("cat1", 10.0),
         # Autoland: GBAS's limits near the runway, and 1e-9 over the last 30 s.
-        Operation("cat3", 17.0, 10.0, 1e-9, 30.0, lal_m=17.0),
+        Operation("cat3", 17.0, 10.0, 1e-9, 30.0, time_to_alert_s=2.5, lal_m=17.0),
     )
 }
 

@@ -24,6 +24,7 @@ from monitor.results import (
 )
 from monitor.settings import Settings
 from monitor.status.composer import Composer
+from monitor.status.remarks import Remarks
 from monitor.status.requirements import Recovery, settle
 
 Truth = Callable[[GpsTime], Floats | None]
@@ -40,7 +41,9 @@ class Judge:
     def __init__(self, settings: Settings, store: Store, *, replay: bool, truth: Truth | None) -> None:
         self._store, self._truth = store, truth
         self._composer = Composer(settings, replay=replay)
-        self._watch = Watch()
+        self.remarks, self._watch = Remarks(), Watch()
+        self._time_to_alert_s = settings.requirements().time_to_alert_s
+        self._late_s = 0.0
         self._recoveries: dict[str, Recovery] = defaultdict(
             partial(Recovery, settings.requirements(), settings.alerts)
         )
@@ -49,8 +52,9 @@ class Judge:
         self._elapsed_s = 0.0  # waits count in this, which never goes back
         self._bare_fixes: int | None = 0  # None once there has been raw data
 
-    def admits(self, time: GpsTime) -> bool:
+    def admits(self, time: GpsTime, late_s: float) -> bool:
         """Moves on to an epoch of raw data; False if it is a repeat."""
+        self._late_s = late_s
         if self._bare_fixes is not None:
             self._bare_fixes = self._time = None
         return self._advance(time)
@@ -65,6 +69,10 @@ class Judge:
 
     def rule(self, time: GpsTime, ranges: Ranges | None, assessments: list[Assessment]) -> Result:
         signs, receiver = self._watch.weigh(ranges, self._elapsed_s)
+        signs += self.remarks.notices(self._elapsed_s)
+        if self._late_s > self._time_to_alert_s:
+            message = f"The data is {self._late_s:.0f} s late: the link or this computer is too slow for it"
+            signs.append(Notice("data_late", Severity.WARNING, message))
         true_m = self._truth(time) if self._truth else None
         for assessment in assessments:
             assessment.notices += signs
@@ -95,7 +103,11 @@ class Judge:
             for seen in self._in_view.satellites
         ]
         settle(
-            assessment := Assessment(service=service, notices=[_NO_RAW_DATA, *signs], satellites=satellites)
+            assessment := Assessment(
+                service=service,
+                notices=[_NO_RAW_DATA, *signs, *self.remarks.notices(self._elapsed_s)],
+                satellites=satellites,
+            )
         )
         return self._composer.result(time, self._store.leap_s, [assessment], receiver)
 
