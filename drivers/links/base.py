@@ -13,6 +13,8 @@ class LinkState:
     message: str
     fatal: bool = False
     """Trying again cannot help, as with a wrong password: the user must act."""
+    news: bool = False
+    """The link is up, and the user should see the message all the same."""
 
 
 @dataclass(frozen=True, slots=True)
