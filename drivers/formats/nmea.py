@@ -1,16 +1,25 @@
-"""NMEA 0183: the receiver's own fix (GGA, RMC), its date (RMC, ZDA) and its sky (GSV)."""
+"""NMEA 0183: the receiver's own fix (GGA, RMC), its date (RMC, ZDA), sky (GSV) and complaints (TXT).
+
+pynmeagps reads the sentences, and the names of fields are its own. It is imported with the first one.
+"""
 
 import re
 from datetime import datetime
+from functools import lru_cache
+from typing import Any, NamedTuple
 
+from drivers.formats.ubx.complaints import complaint
 from drivers.gpstime import DAY_S, GpsTime
 from drivers.records import ReceiverFix, Record, SkyEntry, SkyView
 
-_DECIMAL = re.compile(r"[-+]?(\d{1,12}(\.\d*)?|\.\d+)")
-_TIME_OF_DAY = re.compile(r"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
-_NOT_MEASURED = ("", "0", "6", "7")  # GGA's qualities for no fix, dead reckoning and a typed position
+# The sentences that we use, each with the last field that it must have.
+_LAST_NEEDED = {"GGA": "sep", "RMC": "date", "ZDA": "year", "GSV": "numSV", "TXT": "text"}
+_NOT_MEASURED = ("", 0, 6, 7)  # GGA's qualities for no fix, dead reckoning and a typed position
 _NOT_MEASURED_MODES = ("N", "E", "M")  # the same in RMC
 _FIRST_YEAR = 2000  # an earlier date is the default of a receiver that has not found the time yet
+_ERROR, _WARNING = 0, 1  # kinds of TXT
+_FRACTION = re.compile(r"\.\d*$")
+_TIME_OF_DAY = re.compile(r"(\d{4})([0-5]\d|60)(\.\d*)?")
 
 _TALKER_LETTERS = {"GL": "R", "GA": "E", "GB": "C", "BD": "C", "GQ": "J", "QZ": "J", "GI": "I"}
 # Satellite numbers that name their system by themselves: the RINEX letter, and what to take off.
@@ -31,6 +40,11 @@ def sentence_name(body: bytes) -> str:
     return address[:4] if address.startswith("P") else address[2:].rstrip(",")
 
 
+class _Sentence(NamedTuple):
+    values: Any  # pynmeagps's message, which has "" for a field that is empty or that it could not read
+    text: dict[str, str]  # the fields as written
+
+
 class NmeaDecoder:
     def __init__(self) -> None:
         self.near: GpsTime | None = None  # dates GGA, which has only a time of day
@@ -44,42 +58,46 @@ class NmeaDecoder:
 
     def decode(self, body: bytes) -> list[Record]:
         """Takes the text between "$" and "*". Raises ValueError if it is malformed."""
-        name, fields = sentence_name(body), body.decode("ascii").split(",")
-        if len(fields) < {"GGA": 12, "RMC": 10, "ZDA": 5, "GSV": 4}.get(name, 0):
-            raise ValueError(f"{name} has too few fields")
+        name = sentence_name(body)
+        if name not in _LAST_NEEDED:
+            return self._end_sky()
         if name == "GSV":
-            return self._gsv(fields)
-        decode = {"GGA": self._gga, "RMC": self._rmc, "ZDA": self._zda}.get(name)
-        records = decode(fields) if decode else []
+            return self._gsv(*_sky_part(body))
+        if name == "TXT":  # it may come at any moment, so it does not end a view of the sky
+            return list(_txt(body))
+        records = {"GGA": self._gga, "RMC": self._rmc, "ZDA": self._zda}[name](_parse(body))
         return self._end_sky() + records
 
     def close(self) -> list[Record]:
         waiting, self._first_rmc = self._first_rmc, []
         return waiting + self._end_sky()
 
-    def _gga(self, fields: list[str]) -> list[Record]:
+    def _gga(self, sentence: _Sentence) -> list[Record]:
+        gga, text = sentence
         self._rmc_since_gga, self._first_rmc = 0, []
-        self._searching = fields[6] in _NOT_MEASURED
-        if self._searching or not fields[2]:
+        self._searching = gga.quality in _NOT_MEASURED
+        if self._searching or not text["lat"]:
             return []
-        altitude_m, separation_m = _number(fields[9]), _number(fields[11])
+        altitude_m, separation_m = _number(gga.alt), _number(gga.sep)
         height_m = None if altitude_m is None or separation_m is None else altitude_m + separation_m
         time = None
-        if self.near and fields[1]:
-            time = self._from_utc(GpsTime(self.near.week, 0.0) + _seconds_of_day(fields[1]), self.near)
+        if self.near and text["time"]:
+            time = self._from_utc(GpsTime(self.near.week, 0.0) + _seconds_of_day(sentence), self.near)
             time = self.near = time + DAY_S * round((self.near - time) / DAY_S)
-        return [ReceiverFix(time, *_lat_lon_deg(fields[2:6]), height_m, separation_m)]
+        return [ReceiverFix(time, *_lat_lon_deg(sentence), height_m, separation_m)]
 
-    def _rmc(self, fields: list[str]) -> list[Record]:
+    def _rmc(self, sentence: _Sentence) -> list[Record]:
         """RMC has no height, so its fix is given only where the next RMC shows that no GGA comes."""
-        self._searching = fields[2] != "A"
-        if self._searching or not fields[3] or "".join(fields[12:13]) in _NOT_MEASURED_MODES:
+        rmc, text = sentence
+        self._searching = rmc.status != "A"
+        if self._searching or not text["lat"] or text.get("posMode") in _NOT_MEASURED_MODES:
             return []
-        lat_deg, lon_deg = _lat_lon_deg(fields[3:7])
+        lat_deg, lon_deg = _lat_lon_deg(sentence)
         time = None
-        if fields[1] and (date := fields[9]):
-            year = int(date[4:])
-            time = self._state(year + (1900 if year >= 80 else 2000), date[2:4], date[:2], fields[1])
+        if text["time"] and text["date"]:
+            if not rmc.date or len(text["date"]) != len("ddmmyy"):
+                raise ValueError("not a date")
+            time = self._state(rmc.date, sentence)
         fix = ReceiverFix(time, lat_deg, lon_deg, None)
         self._rmc_since_gga += 1
         if self._rmc_since_gga == 1:
@@ -88,33 +106,29 @@ class NmeaDecoder:
         waiting, self._first_rmc = self._first_rmc, []
         return [*waiting, fix]
 
-    def _zda(self, fields: list[str]) -> list[Record]:
-        if all(fields[1:5]) and not self._searching:
-            self._state(int(fields[4]), fields[3], fields[2], fields[1])
+    def _zda(self, sentence: _Sentence) -> list[Record]:
+        zda, text = sentence
+        if all(text[name] for name in ("time", "day", "month", "year")) and not self._searching:
+            self._state(zda, sentence)
         return []
 
-    def _state(self, year: int, month: str, day: str, time_of_day: str) -> GpsTime | None:
-        if year < _FIRST_YEAR:
+    def _state(self, date: Any, sentence: _Sentence) -> GpsTime | None:
+        if date.year < _FIRST_YEAR:
             return None
-        if year > 2200 or len(month) > 2 or len(day) > 2:
+        if date.year > 2200 or not (0 < date.month <= 12 and 0 < date.day <= 31):
             raise ValueError("not a date")
-        midnight = GpsTime.from_calendar(datetime(year, int(month), int(day)))
-        self.stated = self.near = self._from_utc(
-            midnight + _seconds_of_day(time_of_day), midnight + DAY_S / 2
-        )
+        midnight = GpsTime.from_calendar(datetime(date.year, date.month, date.day))
+        self.stated = self.near = self._from_utc(midnight + _seconds_of_day(sentence), midnight + DAY_S / 2)
         return self.stated
 
     def _from_utc(self, utc: GpsTime, near: GpsTime) -> GpsTime:
         return utc + (near.known_leap_seconds() if self.leap_s is None else self.leap_s)
 
-    def _gsv(self, fields: list[str]) -> list[Record]:
+    def _gsv(self, group: tuple[str, str], first: bool, entries: tuple[SkyEntry, ...]) -> list[Record]:
         """Each system and signal has its own group of sentences. A run of groups makes one view."""
-        talker, blocks = fields[0][:2], fields[4:]
-        entries = [_sky_entry(talker, blocks[i : i + 4]) for i in range(0, len(blocks) - 3, 4) if blocks[i]]
-        group = (talker, blocks[-1] if len(blocks) % 4 == 1 else "")
-        records = self._end_sky() if group == self._first_group and int(fields[2]) == 1 else []
+        records = self._end_sky() if first and group == self._first_group else []
         self._first_group = self._first_group or group
-        for entry in filter(None, entries):
+        for entry in entries:
             if entry.name not in self._sky or self._sky[entry.name].cn0_dbhz is None:
                 self._sky[entry.name] = entry
         return records
@@ -127,37 +141,89 @@ class NmeaDecoder:
         return [view]
 
 
-def _number(text: str) -> float | None:
-    if text and not _DECIMAL.fullmatch(text):
-        raise ValueError(f"{text!r} is not a number")
-    return float(text) if text else None
+def _parse(body: bytes) -> _Sentence:
+    from pynmeagps import GET, NMEA_PAYLOADS_GET, NMEAMessage
+
+    name, (address, *fields) = sentence_name(body), body.decode("ascii").split(",")
+    names = list(NMEA_PAYLOADS_GET[name])
+    needed = names.index(_LAST_NEEDED[name]) + 1
+    if len(fields) < needed:
+        raise ValueError(f"{name} has too few fields")
+    text = dict(zip(names, fields, strict=False))
+    if name == "GSV":  # phones write fractions where the standard has whole numbers
+        fields = [_FRACTION.sub("", field) for field in fields]
+    elif name == "TXT":
+        fields[needed - 1 :] = [",".join(fields[needed - 1 :])]
+    else:  # a maker's oddity in a later field must not cost the fix
+        fields = [_conventional(each, text[each]) for each in names[:needed]]
+    try:
+        return _Sentence(NMEAMessage(address[:2], name, GET, payload=fields, checksum=""), text)
+    except Exception as error:  # its exceptions share no base
+        raise ValueError(f"pynmeagps cannot read the sentence: {error}") from error
 
 
-def _seconds_of_day(text: str) -> float:
-    if not (match := _TIME_OF_DAY.fullmatch(text)):
-        raise ValueError(f"{text!r} is not a time of day")
-    return int(match[1]) * 3600 + int(match[2]) * 60 + float(match[3])
+def _conventional(name: str, text: str) -> str:
+    """pynmeagps reads no leap second, nothing under a microsecond, and no angle without its zeros."""
+    if name == "time" and (time := _TIME_OF_DAY.fullmatch(text)):
+        return f"{time[1]}{min(time[2], '59')}{time[3] or '.':0<7.7}"
+    if name in ("lat", "lon") and text:
+        whole, _, fraction = text.partition(".")
+        return f"{whole:0>4}.{fraction}"
+    return text
 
 
-def _lat_lon_deg(fields: list[str]) -> tuple[float, float]:
-    return _degrees(fields[0], fields[1], ("N", "S"), 90), _degrees(fields[2], fields[3], ("E", "W"), 180)
+def _number(value: float | str) -> float | None:
+    if isinstance(value, str):  # an empty field
+        return None
+    if not abs(value) < 1e12:
+        raise ValueError(f"{value} is not a measurement")
+    return float(value)
 
 
-def _degrees(text: str, side: str, sides: tuple[str, str], limit_deg: int) -> float:
-    value = _number(text)
-    if value is not None and side in sides:
-        whole, minutes = divmod(value, 100)
-        if minutes <= 60 and 0 <= (degrees := whole + minutes / 60) <= limit_deg:
-            return degrees if side == sides[0] else -degrees
-    raise ValueError(f"{text},{side} is not a coordinate")
+def _seconds_of_day(sentence: _Sentence) -> float:
+    time, written = sentence.values.time, _TIME_OF_DAY.fullmatch(sentence.text["time"])
+    if not time or not written:
+        raise ValueError(f"{sentence.text['time']!r} is not a time of day")
+    leap_s = written[2] == "60"
+    return float(time.hour * 3600 + time.minute * 60 + time.second + leap_s + time.microsecond / 1e6)
 
 
-def _sky_entry(talker: str, block: list[str]) -> SkyEntry | None:
-    name = _satellite_name(talker, int(block[0]))
-    el_deg, az_deg, cn0_dbhz = map(_number, block[1:])
-    if el_deg is not None and abs(el_deg) > 90:
-        el_deg = az_deg = None
-    return SkyEntry(name, az_deg, el_deg, cn0_dbhz or None) if name else None
+def _lat_lon_deg(sentence: _Sentence) -> tuple[float, float]:
+    """pynmeagps checks neither the sides nor the ranges."""
+    fix, text = sentence
+    if (
+        fix.NS not in ("N", "S")
+        or fix.EW not in ("E", "W")
+        or "" in (fix.lat, fix.lon)
+        or not (abs(fix.lat) <= 90 and abs(fix.lon) <= 180)
+        or not all(float(text[name]) >= 0 and float(text[name]) % 100 <= 60 for name in ("lat", "lon"))
+    ):
+        raise ValueError("not a position")
+    return fix.lat, fix.lon
+
+
+@lru_cache(maxsize=32)
+def _txt(body: bytes) -> tuple[Record, ...]:
+    txt = _parse(body).values
+    if txt.msgType not in (_ERROR, _WARNING):
+        return ()
+    return tuple(complaint(txt.text.encode(), error=txt.msgType == _ERROR))
+
+
+@lru_cache(maxsize=1024)  # the sky changes slowly, so most of these sentences are repeats
+def _sky_part(body: bytes) -> tuple[tuple[str, str], bool, tuple[SkyEntry, ...]]:
+    """A GSV's talker and signal, whether it is the first of their group, and its satellites."""
+    gsv = _parse(body).values
+    entries = []
+    for name, number in vars(gsv).items():
+        if name.startswith("svid_") and number != "" and (satellite := _satellite_name(gsv.talker, number)):
+            el_deg, az_deg, cn0_dbhz = (
+                _number(getattr(gsv, name.replace("svid", field))) for field in ("elv", "az", "cno")
+            )
+            if el_deg is not None and abs(el_deg) > 90:
+                el_deg = az_deg = None
+            entries.append(SkyEntry(satellite, az_deg, el_deg, cn0_dbhz or None))
+    return (gsv.talker, getattr(gsv, "signalID", "")), gsv.msgNum == 1, tuple(entries)
 
 
 def _satellite_name(talker: str, number: int) -> str | None:

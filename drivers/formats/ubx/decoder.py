@@ -32,6 +32,8 @@ class UbxDecoder:
             Message.MON_HW: status.mon_hw,
             Message.MON_RF: status.mon_rf,
             Message.SEC_SIG: status.sec_sig,
+            Message.INF_ERROR: partial(status.inf, Message.INF_ERROR),
+            Message.INF_WARNING: partial(status.inf, Message.INF_WARNING),
         }
 
     @property

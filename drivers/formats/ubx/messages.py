@@ -17,6 +17,8 @@ class Message(IntEnum):
     RXM_SFRB = 0x0211
     RXM_SFRBX = 0x0213
     RXM_RAWX = 0x0215
+    INF_ERROR = 0x0400
+    INF_WARNING = 0x0401
     MON_HW = 0x0A09
     MON_RF = 0x0A38
     SEC_SIG = 0x2709

@@ -1,19 +1,20 @@
-"""What the receiver says of its own fix and of its surroundings."""
+"""What the receiver says of its own fix and of its surroundings. The names of fields are pyubx2's."""
 
-import struct
 from datetime import datetime
 
+from drivers.formats.ubx.complaints import complaint
 from drivers.formats.ubx.measurements import receiver_time
+from drivers.formats.ubx.messages import Message
+from drivers.formats.ubx.parsing import parse, parse_fields, parse_once, require_length
 from drivers.gpstime import GPS_EPOCH, WEEK_S, GpsTime
 from drivers.records import Flag, LeapSeconds, ReceiverFix, ReceiverStatus, Record
 
-_PVT = struct.Struct("<IHBBB2xB8xBB2xiiii38xB")
-_DATE_AND_TIME_VALID = 0b11
 _FIX_2D, _FIX_3D, _FIX_3D_AIDED = 2, 3, 4
-_TIMEGPS = struct.Struct("<I4xhbB4x")
-_TIMELS = struct.Struct("<8xBb13xB")
 _GUESSED_LEAP_SOURCES = (0, 255)  # the firmware's default, and unknown
-_RF_BLOCK = struct.Struct("<xBB21x")
+_SHORTEST_PVT, _TIMEGPS_LENGTH = 84, 16  # generation 8 made NAV-PVT longer
+_SHORTEST_SEC_SIG = {1: 12, 2: 4, 3: 4}  # by version
+_RF_HEADER, _RF_BLOCK, _SHORT_RF_BLOCK = 4, 24, 20
+_MOST_BANDS = 8  # an X20P has three
 
 _LEVELS = (Flag.UNKNOWN, Flag.OK, Flag.WARNING, Flag.CRITICAL)
 # An open circuit is only a warning: a passive antenna or a splitter looks like one.
@@ -22,70 +23,84 @@ _ANTENNA = {2: Flag.OK, 3: Flag.CRITICAL, 4: Flag.WARNING}
 
 def nav_pvt(payload: bytes) -> tuple[GpsTime | None, list[Record]]:
     """The epoch's time if the receiver knows it, and its fix if it has one."""
-    tow_ms, year, month, day, hour, valid, kind, flags, *position, unusable = _PVT.unpack_from(payload)
-    lon_deg, lat_deg = position[0] / 1e7, position[1] / 1e7
-    height_mm, sea_level_height_mm = position[2:]
+    require_length(payload, _SHORTEST_PVT)
+    pvt = parse(Message.NAV_PVT, payload)
     time = None
-    if valid & _DATE_AND_TIME_VALID == _DATE_AND_TIME_VALID:
-        moment = datetime(year, month, day, hour)
-        if moment < GPS_EPOCH or year > 3000 or tow_ms > WEEK_S * 1000:
+    if pvt.validDate and pvt.validTime:
+        moment = datetime(pvt.year, pvt.month, pvt.day, pvt.hour)
+        if moment < GPS_EPOCH or pvt.year > 3000 or pvt.iTOW > WEEK_S * 1000:
             raise ValueError("an impossible time")
-        time = GpsTime.from_calendar(moment).nearest(tow_ms / 1000)
-    if kind not in (_FIX_2D, _FIX_3D, _FIX_3D_AIDED) or not flags & 1 or unusable & 1:
+        time = GpsTime.from_calendar(moment).nearest(pvt.iTOW / 1000)
+    if pvt.fixType not in (_FIX_2D, _FIX_3D, _FIX_3D_AIDED) or not pvt.gnssFixOk or pvt.invalidLlh:
         return time, []
-    if abs(lat_deg) > 90 or abs(lon_deg) > 180:
+    if abs(pvt.lat) > 90 or abs(pvt.lon) > 180:
         raise ValueError("an impossible position")
-    height_m = None if kind == _FIX_2D else height_mm / 1000
-    return time, [ReceiverFix(time, lat_deg, lon_deg, height_m, (height_mm - sea_level_height_mm) / 1000)]
+    height_m = None if pvt.fixType == _FIX_2D else pvt.height / 1000
+    return time, [ReceiverFix(time, pvt.lat, pvt.lon, height_m, (pvt.height - pvt.hMSL) / 1000)]
 
 
 def nav_timegps(payload: bytes) -> tuple[GpsTime | None, list[Record]]:
-    tow_ms, week, leap_s, valid = _TIMEGPS.unpack_from(payload)
-    time = receiver_time(week, tow_ms / 1000) if valid & 0b11 == 0b11 else None
-    return time, [LeapSeconds(leap_s)] if valid & 0b100 else []
+    require_length(payload, _TIMEGPS_LENGTH)
+    clock = parse(Message.NAV_TIMEGPS, payload)
+    time = receiver_time(clock.week, clock.iTOW / 1000) if clock.towValid and clock.weekValid else None
+    return time, [LeapSeconds(clock.leapS)] if clock.leapSValid else []
 
 
 def nav_timels(payload: bytes) -> list[Record]:
-    source, leap_s, valid = _TIMELS.unpack_from(payload)
-    return [LeapSeconds(leap_s)] if valid & 1 and source not in _GUESSED_LEAP_SOURCES else []
+    leap = parse_fields(Message.NAV_TIMELS, payload, srcOfCurrLs=0xFF, currLs=-1, validCurrLs=1)
+    known = leap.validCurrLs and leap.srcOfCurrLs not in _GUESSED_LEAP_SOURCES
+    return [LeapSeconds(leap.currLs)] if known else []
 
 
 def nav_status(payload: bytes) -> list[Record]:
-    (flags,) = struct.unpack_from("<7xB8x", payload)
-    return [ReceiverStatus("NAV-STATUS", spoofing=_LEVELS[flags >> 3 & 3])]
+    status = parse_fields(Message.NAV_STATUS, payload, spoofDetState=0b11)
+    return [ReceiverStatus("NAV-STATUS", spoofing=_LEVELS[status.spoofDetState])]
 
 
 def mon_hw(payload: bytes) -> list[Record]:
-    antenna, flags = struct.unpack_from("<20xBxB", payload)
-    jamming = _LEVELS[flags >> 2 & 3]
-    return [ReceiverStatus("MON-HW", jamming=jamming, antenna=_ANTENNA.get(antenna, Flag.UNKNOWN))]
+    hardware = parse_fields(Message.MON_HW, payload, aStatus=0xFF, jammingState=0b11)
+    antenna = _ANTENNA.get(hardware.aStatus, Flag.UNKNOWN)
+    return [ReceiverStatus("MON-HW", jamming=_LEVELS[hardware.jammingState], antenna=antenna)]
 
 
 def mon_rf(payload: bytes) -> list[Record]:
     """The worst state of any band."""
-    (count,) = struct.unpack_from("<xB2x", payload)
-    bands = list(_RF_BLOCK.iter_unpack(payload[4:]))
-    if len(bands) != count:
-        raise ValueError("the length does not match the number of bands")
-    jamming = _LEVELS[max((flags & 3 for flags, _ in bands), default=0)]
-    antennas = (_ANTENNA.get(antenna, Flag.UNKNOWN) for _, antenna in bands)
-    antenna = max(antennas, key=_LEVELS.index, default=Flag.UNKNOWN)
+    count, payload = _full_rf_blocks(payload)
+    states = [f"jammingState_{band + 1:02d}" for band in range(count)]
+    antennas = [f"antStatus_{band + 1:02d}" for band in range(count)]
+    wanted = dict.fromkeys(states, 0b11) | dict.fromkeys(antennas, 0xFF)
+    bands = parse_fields(Message.MON_RF, payload, nBlocks=count, **wanted)
+    jamming = _LEVELS[max((getattr(bands, name) for name in states), default=0)]
+    flags = (_ANTENNA.get(getattr(bands, name), Flag.UNKNOWN) for name in antennas)
+    antenna = max(flags, key=_LEVELS.index, default=Flag.UNKNOWN)
     return [ReceiverStatus("MON-RF", jamming=jamming, antenna=antenna)]
 
 
+def _full_rf_blocks(payload: bytes) -> tuple[int, bytes]:
+    """An F9R with HPS 1.30 sends shorter blocks than pyubx2 expects. The flags lead, so padding serves."""
+    require_length(payload, _RF_HEADER)
+    count = payload[1]
+    for size in (_RF_BLOCK, _SHORT_RF_BLOCK):
+        if count <= _MOST_BANDS and len(payload) == _RF_HEADER + count * size:
+            blocks = (payload[start : start + size] for start in range(_RF_HEADER, len(payload), size))
+            return count, payload[:_RF_HEADER] + b"".join(block.ljust(_RF_BLOCK, b"\0") for block in blocks)
+    raise ValueError("the length does not match the number of bands")
+
+
 def sec_sig(payload: bytes) -> list[Record]:
-    version, flags = struct.unpack_from("<BB", payload)
-    if version == 1:
-        jamming, spoofing = struct.unpack_from("<4xB3xB", payload)
-    elif version in (2, 3):
-        jamming, spoofing = flags, flags >> 3
-    else:
+    version = payload[0]
+    if version not in _SHORTEST_SEC_SIG:  # pyubx2 would take it for version 2
         return []
-    return [
-        ReceiverStatus("SEC-SIG", jamming=_detector(jamming & 0b111), spoofing=_detector(spoofing & 0b1111))
-    ]
+    require_length(payload, _SHORTEST_SEC_SIG[version])
+    security = parse_once(Message.SEC_SIG, payload)
+    jamming = _detector(security.jamDetEnabled, security.jammingState)
+    spoofing = _detector(security.spfDetEnabled, security.spoofingState)
+    return [ReceiverStatus("SEC-SIG", jamming=jamming, spoofing=spoofing)]
 
 
-def _detector(bits: int) -> Flag:
-    """The lowest bit says whether the detector is on, and the rest give its state."""
-    return _LEVELS[min(bits >> 1, 3)] if bits & 1 else Flag.UNKNOWN
+def _detector(enabled: int, state: int) -> Flag:
+    return _LEVELS[min(state, 3)] if enabled else Flag.UNKNOWN
+
+
+def inf(message: Message, payload: bytes) -> list[Record]:
+    return complaint(parse_once(message, payload).message.encode(), error=message is Message.INF_ERROR)

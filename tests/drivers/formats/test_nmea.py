@@ -2,7 +2,7 @@ import io
 from datetime import datetime
 
 import pytest
-from pynmeagps import NMEAReader
+from pynmeagps import NMEAMessage, NMEAReader
 
 from drivers.formats.stream import Decoder
 from drivers.gpstime import GpsTime
@@ -60,6 +60,26 @@ def test_a_long_sentence():
     assert read(long, near=NOON) == read(GGA, near=NOON) != []
 
 
+def test_the_oddities_of_makers_are_read():
+    (fix,) = read("GPGGA,120000.123456789,512.0,N,30,E,2,8,1,5,M,1,M,1.0,BASE", near=NOON)
+    assert (fix.lat_deg, fix.lon_deg, fix.time - NOON) == pytest.approx((5.2, 0.5, 0.123456))
+    assert read("GPGSV,1,1,01,05,10.0,100.0,33.0") == [SkyView((SkyEntry("G05", 100, 10, 33),))]
+
+
+def test_a_leap_second_follows_the_second_before_it():
+    before, leap = read(GGA.replace("120000", "115959"), GGA.replace("120000", "115960"), near=NOON)
+    assert leap.time - before.time == 1
+
+
+def test_only_the_sentences_in_use_are_parsed_and_repeats_of_the_sky_once(monkeypatch):
+    parsed = []
+    monkeypatch.setattr(
+        "pynmeagps.NMEAMessage", lambda *names, **more: parsed.append(names[1]) or NMEAMessage(*names, **more)
+    )
+    records = read(*["GPGSV,1,1,01,31,17,171,17", "GPVTG,,T,,M,0.1,N,0.2,K,A", GGA] * 3)
+    assert len(records) == 6 and parsed == ["GSV", "GGA", "GGA", "GGA"]
+
+
 def test_rmc_gives_fixes_only_where_there_is_no_gga():
     assert [fix.height_m for fix in read(RMC, GGA, RMC, GGA, RMC, GGA)] == [469.5] * 3
     assert read(RMC, RMC, RMC) == [ReceiverFix(NOON, -33.85, -70.5, None)] * 3
@@ -90,7 +110,10 @@ def test_no_fix_is_neither_a_record_nor_a_date_nor_a_bad_frame():
         GGA.replace("3351", "3391"),
         GGA.replace(",S,", ",,"),
         GGA.replace("120000", "250000"),
+        GGA.replace("3351.0000", "north"),
+        GGA.replace("500.0", "nan"),
         GGA[:30],
+        "GPTXT,01,01",
         RMC.replace("060226", "310226"),
         "GPZDA,120000,01,01,99999999999999999999,,",
         "GPGSV,1,1,01,xx,10,10,10",

@@ -12,6 +12,7 @@ from drivers.formats.ubx import (
     encode_navigation,
     encode_rawx,
     message_name,
+    parsing,
 )
 from drivers.formats.ubx.messages import Message
 from drivers.records import Ephemeris, Flag, Klobuchar, LeapSeconds, Observations
@@ -94,7 +95,7 @@ def test_a_signal_that_ubx_lacks_is_refused():
         encode_rawx(replace(epoch(), signal=np.full(4, SIGNAL_NUMBERS["2W"])), np.zeros(4), 18)
 
 
-@pytest.mark.parametrize("message", Message)
+@pytest.mark.parametrize("message", [each for each in Message if not each.name.startswith("INF")])
 def test_short_payloads_are_malformed_and_polls_pass(message):
     assert UbxDecoder().decode(message, b"") == []
     with pytest.raises(ValueError, match="length"):
@@ -112,6 +113,38 @@ def test_jamming_and_antenna_flags():
     bands = {"jammingState_01": 1, "jammingState_02": 3, "antStatus_01": 4, "antStatus_02": 2}
     (worst,) = from_pyubx2("MON-RF", nBlocks=2, **bands)
     assert (worst.jamming, worst.antenna) == (Flag.CRITICAL, Flag.WARNING)
+
+
+@pytest.mark.parametrize("size", [20, 24])
+def test_rf_blocks_of_either_length(size):
+    blocks = [bytes([0, 1, 2, 1]), bytes([1, 2, 3, 1])]
+    payload = bytes([0, 2, 0, 0]) + b"".join(block.ljust(size, b"\x01") for block in blocks)
+    (status,) = UbxDecoder().decode(Message.MON_RF, payload)
+    assert (status.jamming, status.antenna) == (Flag.WARNING, Flag.CRITICAL)
+    with pytest.raises(ValueError, match="number of bands"):
+        UbxDecoder().decode(Message.MON_RF, payload + b"\0\0")
+
+
+def test_a_status_is_parsed_again_only_when_what_we_read_has_changed(monkeypatch):
+    payloads = [
+        UBXMessage("NAV", "NAV-STATUS", GET, iTOW=ms, msss=ms, spoofDetState=1 + (ms == 7)).payload
+        for ms in range(10)
+    ]
+    parsed = []
+    parsing.parse_once.cache_clear()
+    monkeypatch.setattr(
+        "pyubx2.UBXMessage", lambda *names, **fields: parsed.append(fields) or UBXMessage(*names, **fields)
+    )
+    flags = [UbxDecoder().decode(Message.NAV_STATUS, payload)[0].spoofing for payload in payloads]
+    assert flags == [Flag.OK] * 7 + [Flag.WARNING] + [Flag.OK] * 2
+    assert sum("payload" in fields for fields in parsed) == 2
+
+
+def test_an_exception_of_the_library_costs_its_own_message(monkeypatch):
+    frame = UBXMessage("NAV", "NAV-PVT", GET, fixType=3).serialize()
+    monkeypatch.setattr("pyubx2.UBXMessage", lambda *_, **__: {}["a fault of its own"])
+    records, stats = decode(frame + rawx())
+    assert (len(only(Observations, records)), stats.bad_frames) == (1, 1)
 
 
 @pytest.mark.parametrize(

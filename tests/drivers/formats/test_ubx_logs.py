@@ -190,7 +190,7 @@ def test_slips_are_rare_and_unflagged_phase_follows_doppler():
 
 def test_corrupt_payloads_are_refused_or_sound():
     rng, decoder, outcomes = random.Random(2), UbxDecoder(), Counter()
-    samples = {}
+    samples = {Message.INF_ERROR: [b"txbuf alloc"], Message.INF_WARNING: [b"NMEA unknown msg"]}
     for name in (COLD, OXFORD, LEGACY, FNAV):
         for message, payload in messages(name):
             if message in set(Message):
