@@ -67,6 +67,7 @@ class HealthWarning:
 
     satellite: int
     message: NavMessage
+    sent: GpsTime | None = None  # when it was broadcast, if a file says so
 
 
 @dataclass(frozen=True, slots=True)

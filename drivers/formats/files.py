@@ -8,6 +8,7 @@ from typing import NamedTuple
 from drivers.errors import InputError
 from drivers.formats import rinex, sbas_text
 from drivers.formats.compression import Gunzip, refuse_archive
+from drivers.formats.following import Follower
 from drivers.formats.stream import Decoder, Stats
 from drivers.formats.text import LineReader, LineSplitter, Narrower, Tally
 from drivers.gpstime import GpsTime
@@ -39,11 +40,11 @@ class FileDecoder:
     Bytes go straight to the Decoder until a line format's first line is seen, so live frames never wait.
     """
 
-    def __init__(self, near: GpsTime | None = None) -> None:
+    def __init__(self, near: GpsTime | None = None, follower: Follower | None = None) -> None:
         self.time: GpsTime | None = None  # of the latest epoch
         self._gunzip = Gunzip()
         self._narrower = Narrower()
-        self._frames = Decoder(near)
+        self._frames = Decoder(near, follower)
         self._reader: LineReader | None = None
         self._splitter = LineSplitter()
         self._head = b""
@@ -60,6 +61,7 @@ class FileDecoder:
             frames,
             bytes=self._bytes,
             messages=frames.messages + lines.messages,
+            unused=frames.unused + lines.unused,
             bad_frames=frames.bad_frames + lines.bad_frames,
             skipped_bytes=frames.skipped_bytes + lines.skipped_bytes,
         )
@@ -77,9 +79,9 @@ class FileDecoder:
         self._bytes += len(data)
         return self._gather(self._feed(data))
 
-    def flush(self) -> list[Record]:
+    def flush(self, *, patient: bool = False) -> list[Record]:
         """Closes an open RTCM epoch. For live links, after a silence."""
-        return self._gather(iter([self._frames.flush()]))
+        return self._gather(iter([self._frames.flush(patient=patient)]))
 
     def close(self) -> list[Record]:
         """Ends the input. What still lacks a week comes from another close() after a hint."""

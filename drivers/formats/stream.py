@@ -3,6 +3,7 @@
 from collections import Counter, deque
 from dataclasses import dataclass, field
 
+from drivers.formats.following import Follower
 from drivers.formats.framer import Frame, Framer, Protocol
 from drivers.formats.nmea import NmeaDecoder, sentence_name
 from drivers.formats.rtcm.decoder import Item, RtcmDecoder, message_number
@@ -15,7 +16,7 @@ from drivers.records import LeapSeconds, Observations, ReceiverFix, Record
 
 MAX_WAITING = 7200  # records held back for want of a week: two hours at 1 Hz
 _MAX_NAMES = 1024  # kinds of message counted by name; a busy receiver sends a few dozen
-_SAME_EPOCH_S = 1.5  # an RTCM epoch can close one second before or after the same instant comes as UBX
+RAW_MESSAGES = (0x0210, 0x0215)  # RXM-RAW and RXM-RAWX
 
 
 @dataclass(slots=True)
@@ -28,23 +29,26 @@ class Stats:
     skipped_bytes: int = 0
     epochs_without_week: int = 0
     ephemerides_without_week: int = 0
+    other_epochs: Counter[int] = field(default_factory=Counter)  # of RTCM stations that are not followed
+    dropped: Counter[str] = field(default_factory=Counter)  # RTCM messages, by the code of the remark
+    unused: Counter[str] = field(default_factory=Counter)  # sound data of kinds that are not read
 
 
 class Decoder:
     """Gives the same records however the bytes are cut into chunks, and never raises on bad ones."""
 
-    def __init__(self, near: GpsTime | None = None) -> None:
-        self.stats = Stats()
+    def __init__(self, near: GpsTime | None = None, follower: Follower | None = None) -> None:
+        self._follower = follower or Follower(changes=True)
+        self.stats = Stats(other_epochs=self._follower.unused)
         self.time: GpsTime | None = None  # of the latest epoch
         self._framer = Framer()
         self._weeks = Weeks()
-        self._rtcm = RtcmDecoder(self._weeks)
+        self._rtcm = RtcmDecoder(self._weeks, self._follower.hear_station, self.stats.dropped)
         self._ubx = UbxDecoder()
         self._nmea = NmeaDecoder()
         self._waiting: deque[Item] = deque()
         self._overflowed: Counter[type] = Counter()
         self._malformed = 0
-        self._ubx_epoch: GpsTime | None = None
         if near is not None:
             self.hint(near)
 
@@ -74,9 +78,12 @@ class Decoder:
         self._update_stats(self._overflowed)
         return records
 
-    def flush(self) -> list[Record]:
-        """Closes an open RTCM epoch. For live links, after a silence; an unfinished frame is kept."""
-        records = self._release(self._rtcm.flush())
+    def flush(self, *, patient: bool = False) -> list[Record]:
+        """Closes an open RTCM epoch, after a silence on a live link. An unfinished frame is kept.
+
+        If `patient`, an epoch that still lacks some of its usual messages stays open.
+        """
+        records = self._release(self._rtcm.pause() if patient else self._rtcm.flush())
         self._update_stats(self._overflowed)
         return records
 
@@ -84,6 +91,7 @@ class Decoder:
         """Ends the input. What still lacks a week is counted, and comes from another close() after a hint."""
         self._framer.close()
         records = self._release([*self._rtcm.flush(), *self._nmea.close(), *self._ubx.release()])
+        self._waiting += self._follower.close()
         for _ in range(len(self._waiting)):
             item = self._waiting.popleft()
             if (dated := self._dated(item)) is None:
@@ -113,6 +121,8 @@ class Decoder:
 
     def _decode_ubx(self, message: int, payload: bytes) -> list[Record]:
         self._count(message_name(message))
+        if payload and message in RAW_MESSAGES:
+            self._follower.hear_raw()
         records = self._ubx.decode(message, payload)
         for record in records:
             if isinstance(record, Observations | ReceiverFix) and record.time:
@@ -122,7 +132,7 @@ class Decoder:
 
     def _release(self, items: list[Item]) -> list[Record]:
         """Queues the items, and gives out the queue as far as it can be dated."""
-        self._waiting += items
+        self._waiting += self._follower.sift(items)
         records: list[Record] = []
         while self._waiting:
             dated = self._dated(self._waiting[0])
@@ -140,8 +150,6 @@ class Decoder:
         if isinstance(item, Epoch):
             if (time := self._weeks.epoch_time(item.tow_s)) is None:
                 return None
-            if self._ubx_epoch and abs(time - self._ubx_epoch) < _SAME_EPOCH_S:
-                return []  # a receiver that sends both says more in UBX
             self.time = self._nmea.near = time
             self._ubx.hint(time)
             return [item.at(time)]
@@ -149,7 +157,7 @@ class Decoder:
             toe = self._weeks.toe(item.ephemeris)
             return None if toe is None else [item.at(toe)]
         if isinstance(item, Observations):
-            self.time = self._ubx_epoch = item.time
+            self.time = item.time
         elif isinstance(item, LeapSeconds):
             self._nmea.leap_s = item.gps_minus_utc_s
         return [item]

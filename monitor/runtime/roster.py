@@ -15,11 +15,13 @@ from monitor.runtime.dating import LiveDate, today
 from monitor.runtime.diagnosis import unreadable
 from monitor.runtime.source import Source
 from monitor.settings.gbas import MOST_REFERENCES
+from monitor.settings.operations import OPERATIONS
 
 Arrival = tuple[int, Input | LinkState]
 
 # Longer than any pause within one epoch's messages, shorter than the pause between epochs at 1 Hz.
 SILENCE_S = 0.5
+_SHORTEST_TIME_TO_ALERT_S = min(operation.time_to_alert_s for operation in OPERATIONS.values())
 
 
 class Roster:
@@ -33,6 +35,7 @@ class Roster:
         day: date | None = None,
         configure: bool = False,
         wishes: Wishes | None = None,
+        time_to_alert_s: float = _SHORTEST_TIME_TO_ALERT_S,
     ) -> None:
         if not names:
             raise InputError("There is no source. Name a file, a serial port or a stream.")
@@ -40,6 +43,7 @@ class Roster:
             raise InputError("Standard input can be read only once. Give '-' once.")
         self.position: tuple[float, float, float] | None = None  # the last fix, for casters that ask
         self._wishes = wishes
+        self._stall_s = time_to_alert_s - SILENCE_S  # how long an unfinished epoch is waited for
         self._near = None if day is None else GpsTime.noon_of(day)
         self._recording = Recording(Path(names[0])) if Path(names[0]).is_dir() else None
         self.all = self._recorded(self._recording) if self._recording else []
@@ -50,8 +54,7 @@ class Roster:
         if len(self.references) + len(references) > MOST_REFERENCES:
             raise UsageError(f"GBAS takes at most {MOST_REFERENCES} references. Leave out the furthest.")
         for index, name in enumerate(references, start=len(self.references)):
-            self.all.append(self._open(name, configure=False))
-            self.all[-1].reference = index
+            self.all.append(self._open(name, configure=False, reference=index))
         self._settle(self.all[recorded:])
 
     @property
@@ -98,7 +101,7 @@ class Roster:
             return
         queue: asyncio.Queue[Arrival | Exception] = asyncio.Queue(maxsize=2)
         pumps = [
-            asyncio.create_task(_pump(index, source, queue))
+            asyncio.create_task(_pump(index, source, queue, self._stall_s))
             for index, source in enumerate(self.all)
             if source.link is not None and not source.merged
         ]
@@ -112,7 +115,7 @@ class Roster:
                 pump.cancel()
             await asyncio.wait(pumps, timeout=1.0)
 
-    def _open(self, name: str, *, configure: bool) -> Source:
+    def _open(self, name: str, *, configure: bool, reference: int | None = None) -> Source:
         link: Link = (
             open_link(name, configure=configure, wishes=self._wishes, position=lambda: self.position)
             if is_live(name)
@@ -120,15 +123,15 @@ class Roster:
         )
         if configure and not link.live:
             raise InputError(f"--configure sets up a receiver, and {link.name} is none. Name its port first.")
-        return Source(link.name, link, self._near)
+        return Source(link.name, link, self._near, reference)
 
     def _recorded(self, recording: Recording) -> list[Source]:
         sources = []
         for index, entry in enumerate(recording.sources):
             path = recording.merged_file(index)
             link = open_file(str(path)) if entry.merged and path.exists() else None
-            source = Source(entry.name, link, self._near or entry.near)
-            source.merged, source.timeless, source.reference = entry.merged, entry.timeless, entry.reference
+            source = Source(entry.name, link, self._near or entry.near, entry.reference)
+            source.merged, source.timeless = entry.merged, entry.timeless
             sources.append(source)
         return sources
 
@@ -162,13 +165,16 @@ class Roster:
             source.merged = source is not self.receiver and not may_stall
 
 
-async def _pump(index: int, source: Source, queue: asyncio.Queue[Arrival | Exception]) -> None:
+async def _pump(
+    index: int, source: Source, queue: asyncio.Queue[Arrival | Exception], stall_s: float
+) -> None:
     assert source.link is not None
     pause: asyncio.Task[None] | None = None
 
     async def mark_silence() -> None:
-        await asyncio.sleep(SILENCE_S)
-        await queue.put((index, Mark.SILENCE))
+        for wait_s in (SILENCE_S, stall_s - SILENCE_S):
+            await asyncio.sleep(wait_s)
+            await queue.put((index, Mark.SILENCE))
 
     try:
         async for event in source.link.events():

@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 from drivers.errors import InputError
 from drivers.formats.files import FileDecoder
+from drivers.formats.following import Follower
 from drivers.gpstime import GpsTime
 from drivers.links.base import Link, LinkState
 from drivers.links.file import FileLink
@@ -30,17 +31,21 @@ def typical(toes: Collection[GpsTime]) -> GpsTime | None:
 
 
 class Source:
-    def __init__(self, name: str, link: Link | None, near: GpsTime | None = None) -> None:
+    def __init__(
+        self, name: str, link: Link | None, near: GpsTime | None = None, reference: int | None = None
+    ) -> None:
         self.name = name
         self.link = link  # None when a recording's journal supplies the bytes
         self.near = near
-        self.reference: int | None = None  # which GBAS reference receiver it is
+        self.reference = reference  # which GBAS reference receiver it is
         self.merged = False  # read as the receiver's time demands, and not as it arrives
         self.timeless = False  # a file without observations, whose ephemerides serve the whole replay
         self.doubtful = False  # some of its ephemerides may be a week out until it is given a date
         self.live_date: LiveDate | None = None
         self.state: LinkState | None = None
-        self.decoder = FileDecoder(near)
+        self._follower = Follower(changes=reference is not None)
+        self.decoder = FileDecoder(near, self._follower)
+        self._paused = False
         self.held: list[Record] = []  # decoded by the survey, and not used yet
         self.ended = False
 
@@ -53,12 +58,14 @@ class Source:
             return []
         try:
             if isinstance(item, bytes):
+                self._paused = False
                 return self.decoder.feed(item)
             if isinstance(item, GpsTime):
                 self.decoder.hint(item)
                 return self.decoder.feed(b"")
             if item is Mark.SILENCE:
-                return self.decoder.flush()
+                patient, self._paused = not self._paused, True  # a second mark ends the wait
+                return self.decoder.flush(patient=patient)
             self.ended = True
             return self.decoder.close()
         except Exception as error:
@@ -67,7 +74,7 @@ class Source:
                     raise InputError(f"{self.name}: {error}") from None
                 raise
             _log.error("%s could not be decoded, and decoding starts afresh: %s", self.name, error)
-            self.decoder = FileDecoder(self.decoder.time or self.near)
+            self.decoder = FileDecoder(self.decoder.time or self.near, self._follower)
             return []
 
     def survey(self) -> GpsTime | None:
@@ -96,4 +103,5 @@ class Source:
         """Forgets the survey's reading, to decode from the beginning with this date."""
         if isinstance(self.link, FileLink):
             self.link.offset = 0
-        self.near, self.decoder, self.held, self.ended = near, FileDecoder(near), [], False
+        self._follower = Follower(changes=self.reference is not None)
+        self.near, self.decoder, self.held, self.ended = near, FileDecoder(near, self._follower), [], False

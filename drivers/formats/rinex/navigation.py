@@ -1,5 +1,7 @@
 """The body of a navigation file, record by record."""
 
+from collections import deque
+from contextlib import suppress
 from dataclasses import replace
 
 from drivers.formats.rinex.epochs import SATELLITES
@@ -7,10 +9,10 @@ from drivers.formats.rinex.fields import calendar_time, klobuchar, number
 from drivers.formats.rinex.header import Header
 from drivers.formats.text import Tally
 from drivers.gpstime import DAY_S, WEEK_S, GpsTime
-from drivers.navigation.accuracy import accuracy_index
+from drivers.navigation.accuracy import NO_URA, accuracy_index, ura_m
 from drivers.navigation.ephemeris import from_values
-from drivers.records import Ephemeris, Record
-from drivers.systems import NavMessage, System, system_of
+from drivers.records import Ephemeris, HealthWarning, Record
+from drivers.systems import NavMessage, System, constellation_of, system_of
 
 _FIELD = 19
 _EPHEMERIS_LINES = 8
@@ -34,6 +36,8 @@ _SOURCES = (
     (1 << 9, NavMessage.INAV), (1 << 8, NavMessage.FNAV), (0b101, NavMessage.INAV), (0b010, NavMessage.FNAV),
 )  # fmt: skip
 _VERSION_2_SYSTEMS = {"N": "G", "L": "E", "E": "E", "G": "R", "H": "S"}  # by the file's type
+_WHOLE_METRES = (2, 4, 8)  # the nominal GPS accuracies that could be indices (IS-GPS-200, 20.3.3.3.1.3)
+_MOST_DOUBTFUL = 100_000  # records that may have to be read again: most of a year
 
 
 class NavigationBody:
@@ -44,6 +48,8 @@ class NavigationBody:
         self._title: list[str] = []  # in RINEX 4, a record's kind, satellite and message
         self._lines: list[str] = []
         self._length = 0  # of the record being read; 0 while none is wanted
+        self._indices = False  # the file gives GPS's URA index where RINEX wants metres
+        self._doubtful: deque[tuple[Ephemeris, float]] = deque(maxlen=_MOST_DOUBTFUL)
 
     def read(self, line: str) -> list[Record]:
         if self._header.version == 2:
@@ -93,14 +99,48 @@ class NavigationBody:
                 model = klobuchar([_value(field) for field in fields[1:9]])
                 self._tally.messages["RINEX 4 ionosphere"] += 1
                 return [model] if model else []
-            ephemeris = self._ephemeris(SATELLITES[self._lines[0][:3]], fields)
+            ephemeris, accuracy = self._ephemeris(SATELLITES[self._lines[0][:3]], fields)
         except (ValueError, KeyError):  # a value that is malformed, or missing
+            if length == _EPHEMERIS_LINES and (warning := self._warning(fields)):
+                return [warning]
             self._tally.bad_frames += 1
             return []
         self._tally.messages[f"RINEX {self._header.version} {ephemeris.message}"] += 1
-        return [ephemeris]
+        return self._reread(ephemeris, accuracy) if ephemeris.message is NavMessage.LNAV else [ephemeris]
 
-    def _ephemeris(self, satellite: int, fields: list[str]) -> Ephemeris:
+    def _reread(self, ephemeris: Ephemeris, accuracy: float) -> list[Record]:
+        """The first value that cannot be metres shows that the file holds indices: the earlier come again."""
+        self._doubtful.append((ephemeris, accuracy))
+        self._indices |= 0 <= accuracy < 2 or (
+            accuracy in range(NO_URA + 1) and accuracy not in _WHOLE_METRES
+        )
+        if not self._indices:
+            return [ephemeris]
+        again: list[Record] = [
+            replace(earlier, accuracy_m=ura_m(int(value))) if value in range(NO_URA + 1) else earlier
+            for earlier, value in self._doubtful
+        ]
+        self._doubtful.clear()
+        return again
+
+    def _warning(self, fields: list[str]) -> HealthWarning | None:
+        """A record without a readable orbit may still say that its satellite is unhealthy."""
+        try:
+            satellite = SATELLITES[self._lines[0][:3]]
+            named = dict(zip(_NAMES[system_of(satellite)], fields, strict=False))
+            if not _value(named["health"]):
+                return None
+        except (ValueError, KeyError):
+            return None
+        message, sent = constellation_of(satellite).messages[0], None
+        with suppress(ValueError, KeyError):
+            message = self._galileo_message(int(_value(named["sources"])))
+        with suppress(ValueError):
+            sent = _sent(calendar_time(fields[0]), _value(named["sent_s"]))
+        return HealthWarning(satellite, message, sent)
+
+    def _ephemeris(self, satellite: int, fields: list[str]) -> tuple[Ephemeris, float]:
+        """With its accuracy as written, or -1."""
         system, toc = system_of(satellite), calendar_time(fields[0])
         named = zip(_NAMES[system], fields, strict=False)
         values = {name: _value(field) for name, field in named if name and field.strip()}
@@ -114,7 +154,9 @@ class NavigationBody:
             message = self._galileo_message(int(values.get("sources", 0)))
         values["accuracy_index"] = accuracy_index(message, values.get("accuracy_m"))
         ephemeris = from_values(satellite, message, values, toc)
-        return replace(ephemeris, sent=_sent(ephemeris.toe, values.get("sent_s")))
+        return replace(ephemeris, sent=_sent(ephemeris.toe, values.get("sent_s"))), values.get(
+            "accuracy_m", -1.0
+        )
 
     def _galileo_message(self, sources: int) -> NavMessage:
         if self._title and self._title[2] != NavMessage.LNAV:

@@ -1,5 +1,8 @@
 """Routes RTCM 3 messages to their decoders."""
 
+from collections import Counter
+from collections.abc import Callable
+
 from drivers.formats.rtcm import ephemerides, legacy, msm, station
 from drivers.formats.rtcm.ephemerides import UndatedEphemeris
 from drivers.formats.rtcm.epochs import Epoch, EpochAssembler
@@ -18,6 +21,7 @@ _TAG_BITS = {
     **{base + level: 30 for base in range(1070, 1140, 10) for level in range(1, 8)},
 }
 _WEEK_MS = WEEK_S * 1000
+_MOST_STATIONS = 16  # whose epochs are assembled at once
 
 
 def message_number(payload: bytes) -> int:
@@ -28,20 +32,18 @@ def message_number(payload: bytes) -> int:
 class RtcmDecoder:
     """Tells `weeks` what it hears about time, and leaves the dating of its items to the caller."""
 
-    def __init__(self, weeks: Weeks) -> None:
-        self._weeks = weeks
-        self._epochs = EpochAssembler()
-        self._legacy = legacy.LegacyDecoder()
+    def __init__(self, weeks: Weeks, hear_station: Callable[[int], None], dropped: Counter[str]) -> None:
+        self._weeks, self._hear_station, self._dropped = weeks, hear_station, dropped
+        self._stations: dict[int, tuple[EpochAssembler, legacy.LegacyDecoder]] = {}
         self._ura = UraWatch()
 
     def decode(self, payload: bytes) -> list[Item]:
         """Raises ValueError if the payload is malformed."""
         number = message_number(payload)
         if number in _TAG_BITS:
-            return [*self._observations(number, payload)]
-        if number in ephemerides.MESSAGES and (undated := ephemerides.decode_ephemeris(number, payload)):
-            self._weeks.hear_ephemeris(undated.ephemeris)
-            return [*self._ura.hear_ephemeris(undated)]
+            return self._observations(number, payload)
+        if number in ephemerides.MESSAGES:
+            return self._ephemeris(number, payload)
         if number == 1033:
             return [*self._ura.hear_receiver(payload)]
         if number in (1005, 1006) and (position := station.decode_position(payload)):
@@ -53,23 +55,40 @@ class RtcmDecoder:
             return [] if leap_s is None else [LeapSeconds(leap_s)]
         return []
 
-    def flush(self) -> list[Item]:
-        return [*self._epochs.flush()]
+    def pause(self) -> list[Item]:
+        return [epoch for epochs, _ in self._stations.values() for epoch in epochs.pause()]
 
-    def _observations(self, number: int, payload: bytes) -> list[Epoch]:
+    def flush(self) -> list[Item]:
+        return [epoch for epochs, _ in self._stations.values() for epoch in epochs.flush()]
+
+    def _ephemeris(self, number: int, payload: bytes) -> list[Item]:
+        try:
+            undated = ephemerides.decode_ephemeris(number, payload)
+        except ephemerides.UnhealthyError as error:
+            return [error.warning]
+        if undated is None:
+            return []
+        self._weeks.hear_ephemeris(undated.ephemeris)
+        return [*self._ura.hear_ephemeris(undated)]
+
+    def _observations(self, number: int, payload: bytes) -> list[Item]:
         if len(payload) < 8:
             raise ValueError(f"RTCM {number} is shorter than its header")
         header, width = int.from_bytes(payload[:8]), _TAG_BITS[number]
         tag, more = unsigned(header, 64, 24, width), bool(unsigned(header, 64, 24 + width, 1))
-        if number in msm.MSM_MESSAGES:
-            decode = msm.decode_msm
-        elif number in legacy.BLOCK_BITS:
-            decode = self._legacy.decode
-        else:
-            return self._epochs.add_other(number, tag, more)
+        sender = unsigned(header, 64, 12, 12)
+        known = self._stations.get(sender)
+        if number not in msm.MSM_MESSAGES and number not in legacy.BLOCK_BITS:
+            return [*known[0].add_other(number, tag, more)] if known else []
         if tag > _WEEK_MS:
             raise ValueError(f"RTCM {number} holds no time of week")
         tow_ms = tag % _WEEK_MS  # an encoder that rounds its tag can reach the very end of the week
-        cells = decode(number, payload)
+        epochs, old = known or (EpochAssembler(sender, self._dropped), legacy.LegacyDecoder())
+        cells = (msm.decode_msm if number in msm.MSM_MESSAGES else old.decode)(number, payload)
+        if known is None:
+            if len(self._stations) == _MOST_STATIONS:
+                self._stations.popitem()  # the newest, so that the first is kept
+            self._stations[sender] = epochs, old
+            self._hear_station(sender)
         self._weeks.hear_epoch(tow_ms / 1000)
-        return self._epochs.add(number, unsigned(header, 64, 12, 12), tow_ms, more, cells)
+        return [*epochs.add(number, tow_ms, more, cells)]

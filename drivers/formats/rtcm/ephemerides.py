@@ -6,7 +6,7 @@ from itertools import accumulate
 from drivers.gpstime import GpsTime
 from drivers.navigation.ephemeris import from_values
 from drivers.navigation.layout import Field, Layout, angle, angle_rate, part, read, scaled
-from drivers.records import Ephemeris
+from drivers.records import Ephemeris, HealthWarning
 from drivers.systems import NavMessage, System, satellite_number
 
 MESSAGES = {
@@ -64,6 +64,13 @@ class UndatedEphemeris:
         return replace(self.ephemeris, toe=toe, toc=toe.nearest(self.ephemeris.toc.tow_s))
 
 
+class UnhealthyError(ValueError):
+    """The message has no orbit, but its bad health still counts."""
+
+    def __init__(self, warning: HealthWarning) -> None:
+        self.warning = warning
+
+
 def decode_ephemeris(number: int, payload: bytes) -> UndatedEphemeris | None:
     """None for a satellite number that the system does not have, as when 1019 carries an SBAS one."""
     if len(payload) < BYTES[number]:
@@ -74,4 +81,9 @@ def decode_ephemeris(number: int, payload: bytes) -> UndatedEphemeris | None:
         return None
     values["alert"] = values.get("iodc", values["issue"]) % 256 != values["issue"] % 256
     toe = GpsTime(int(values["week"]), values["toe_s"])
-    return UndatedEphemeris(from_values(satellite, message, values, toe))
+    try:
+        return UndatedEphemeris(from_values(satellite, message, values, toe))
+    except ValueError:
+        if values["health"]:  # a satellite under maintenance may send no orbit at all
+            raise UnhealthyError(HealthWarning(satellite, message)) from None
+        raise

@@ -10,8 +10,8 @@ from drivers.formats.rtcm.ephemerides import UndatedEphemeris
 from drivers.navigation.accuracy import ura_m
 from drivers.systems import NavMessage
 
-_WITNESSES = 6  # satellites, none with an index under 2
-_TRUE_INDICES_M = (ura_m(0), ura_m(1))  # no accuracy in whole metres looks like these
+_WITNESSES = 6  # satellites, all with index 2
+_SUSPECT_M = ura_m(2)
 
 
 def receiver_type(payload: bytes) -> bytes:
@@ -27,11 +27,11 @@ def receiver_type(payload: bytes) -> bytes:
 class UraWatch:
     def __init__(self) -> None:
         self._latest: dict[int, UndatedEphemeris] = {}
-        self._trimble = self._true_index_seen = False
+        self._trimble = self._other_index_seen = False
 
     @property
     def _in_metres(self) -> bool:
-        return self._trimble and not self._true_index_seen and len(self._latest) >= _WITNESSES
+        return self._trimble and not self._other_index_seen and len(self._latest) >= _WITNESSES
 
     def hear_receiver(self, payload: bytes) -> list[UndatedEphemeris]:
         """The ephemerides to give out again, if this changes the verdict on them."""
@@ -43,9 +43,10 @@ class UraWatch:
         ephemeris, before = undated.ephemeris, self._in_metres
         if ephemeris.message is not NavMessage.LNAV:
             return [undated]
+        earlier = list(self._latest.values())
         self._latest[ephemeris.satellite] = undated
-        self._true_index_seen |= ephemeris.accuracy_m in _TRUE_INDICES_M
-        return self._marked(list(self._latest.values()) if self._in_metres != before else [undated])
+        self._other_index_seen |= ephemeris.accuracy_m != _SUSPECT_M
+        return self._marked([*earlier, undated] if self._in_metres != before else [undated])
 
     def _marked(self, items: list[UndatedEphemeris]) -> list[UndatedEphemeris]:
         if not self._in_metres:

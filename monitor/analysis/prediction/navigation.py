@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from drivers.errors import InputError
@@ -117,6 +117,9 @@ def load_navigation(names: Sequence[str], today: GpsTime, day: GpsTime | None = 
         raise InputError(
             f"There are no {listed()} orbits in {', '.join(names)}. Add an almanac or navigation data."
         )
+    # A decoder that learns how to read the accuracies gives its earlier ephemerides again.
+    last = {replace(e, accuracy_m=None, index_is_metres=False): e for e in navigation.broadcast}
+    navigation.broadcast = list(last.values())
     navigation.messages.sort(key=lambda message: message.time)
     return navigation
 

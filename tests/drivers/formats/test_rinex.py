@@ -6,7 +6,7 @@ import pytest
 
 from drivers.errors import InputError
 from drivers.gpstime import GpsTime
-from drivers.records import Ephemeris, Klobuchar, LeapSeconds, Observations
+from drivers.records import Ephemeris, HealthWarning, Klobuchar, LeapSeconds, Observations
 from drivers.signals import SIGNAL_CODES
 from drivers.systems import NavMessage
 from tests.drivers.navigation.samples import (
@@ -231,6 +231,30 @@ def test_navigation_fields(message, changes, name, expected):
 )
 def test_a_broken_record_costs_no_other(broken):
     assert len(read(header(3, "N") + record(LNAV) + broken + record(INAV), bad_frames=1)) == 2
+
+
+@pytest.mark.parametrize(
+    ("written", "meant_m"),
+    [
+        ([2, 2, 4], [2.4, 2.4, 4.85]),
+        ([2, 2.8], [2.4, 3.4]),
+        ([2, 0, 1, 2, 15], [4.85, 2.4, 3.4, 4.85, None]),
+        ([2, 3], [4.85, 6.85]),
+        ([2.8, 2, 0], [3.4, 4.85, 2.4]),
+    ],
+)
+def test_accuracies_are_indices_in_a_file_where_one_cannot_be_metres(written, meant_m):
+    body = "".join(record(LNAV, accuracy=value, sent=at + 1) for at, value in enumerate(written))
+    last = {found.sent: found.accuracy_m for found in read(header(3, "N") + body)}
+    assert list(last.values()) == meant_m
+
+
+@pytest.mark.parametrize(
+    ("message", "version"), [(LNAV, 2), (LNAV, 3), (INAV, 3), (FNAV, 3), (LNAV, 4), (FNAV, 4)]
+)
+def test_bad_health_counts_without_an_orbit(message, version):
+    found = read(header(version, "N") + record(message, version, sqrt_a=0, health=63))
+    assert found == [HealthWarning(ephemeris(message).satellite, message, MIDNIGHT + 18)]
 
 
 def test_a_cut_last_record_is_counted():

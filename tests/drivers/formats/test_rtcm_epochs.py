@@ -9,7 +9,7 @@ from drivers.formats.rtcm import encode_msm7
 from drivers.formats.stream import Decoder
 from drivers.gpstime import GpsTime
 from drivers.navigation.bits import pack
-from drivers.records import Observations
+from drivers.records import Observations, Remark
 from drivers.signals import WAVELENGTH_M
 from tests.drivers.formats import streams
 from tests.drivers.formats.streams import STR24, SWITCH, comparable, decode, only, with_field
@@ -46,7 +46,7 @@ def legacy(second, lead_m=0.0, lock=127, prns=(5,), number=1004, more=0):
 
 
 def slips(stream):
-    return [bool(epoch.slip[0]) for epoch in decode(stream, START)]
+    return [bool(epoch.slip[0]) for epoch in only(Observations, decode(stream, START))]
 
 
 @pytest.mark.parametrize("more", [0, 1])
@@ -68,7 +68,7 @@ def test_a_constellation_sent_less_often_is_lost_at_most_once():
     for second in range(30):
         gps, galileo = streams.split_rtcm(msm7(second))
         stream += with_field(gps, 54, 1, 0) + (galileo if second % 5 == 4 else b"")
-    sizes = [len(epoch.signal) for epoch in decode(stream, START)]
+    sizes = [len(epoch.signal) for epoch in only(Observations, decode(stream, START))]
     assert sizes[5:] == [1, 1, 1, 1, 2] * 5
 
 
@@ -77,7 +77,44 @@ def test_flush_closes_an_epoch_once():
     gps, galileo = streams.split_rtcm(msm7(0))
     assert decoder.feed(gps) == []
     assert [epoch.time for epoch in decoder.flush()] == [START] == [decoder.time]
-    assert decoder.feed(galileo) + decoder.flush() + decoder.close() == []
+    (remark,) = decoder.feed(galileo) + decoder.flush() + decoder.close()
+    assert (remark.code, decoder.stats.dropped) == ("late_messages", {"late_messages": 1})
+
+
+def test_a_stall_inside_an_epoch_is_waited_out_and_one_after_it_is_not():
+    decoder = Decoder(START)
+    for second in range(4):  # this receiver always says that more follows
+        gps, galileo = streams.split_rtcm(msm7(second))
+        assert decoder.feed(gps) + decoder.flush(patient=True) == []
+        if second == 0:
+            assert decoder.feed(galileo) + decoder.flush(patient=True) != []
+        else:
+            (epoch,) = decoder.feed(with_field(galileo, 54, 1, 1)) + decoder.flush(patient=True)
+            assert epoch.satellite.tolist() == [5, 75]
+
+
+@pytest.mark.parametrize(
+    ("field", "change", "satellites", "code"),
+    [
+        ((24, 30), 1, [5, 75], "time_tags_differ"),
+        ((24, 30), -1, [5, 75], "time_tags_differ"),
+        ((24, 30), 9, [5], "time_tags_differ"),
+        ((12, 12), 1, [5], "other_receiver"),
+    ],
+)
+def test_galileo_under_another_tag_or_station_is_joined_or_named(field, change, satellites, code):
+    stream = b""
+    for second in range(20):
+        gps, galileo = streams.split_rtcm(msm7(second))
+        stream += gps + with_field(galileo, *field, change + (field[0] == 24) * (1000 + second) * 1000)
+    records = decode(stream, START)
+    found = [(epoch.time, epoch.satellite.tolist()) for epoch in only(Observations, records)]
+    assert found == [(START + second, satellites) for second in range(20)]
+    assert {remark.code for remark in only(Remark, records)} == {code}
+
+
+def test_fast_epochs_are_not_taken_for_one():
+    assert len(decode(b"".join(msm7(step / 100) for step in range(10)), START)) == 10
 
 
 def test_another_systems_new_tag_closes_an_epoch():
@@ -136,7 +173,8 @@ def test_a_coarse_lock_time_must_have_room_for_the_earlier_lock():
 
 
 def test_a_change_of_station_or_family_or_half_cycle_is_a_slip():
-    assert slips(msm7(0) + msm7(1) + msm7(2, station=9) + msm7(3, station=9)) == [True, False, True, False]
+    changed = msm7(0) + msm7(1) + b"".join(msm7(second, station=9) for second in range(2, 9))
+    assert slips(changed) == [True, False, True, *[False] * 6]
     assert slips(msm7(0) + legacy(1) + legacy(2) + msm7(3, 5000)) == [True, True, False, True]
     unresolved = streams.observations(START)
     unresolved.half_cycle[:] = True

@@ -232,7 +232,9 @@ def test_ephemerides_and_positions_equal_pyrtcm(name):
     del ephemerides[again : again + len(ephemerides) - len(messages)]
     for ours, message in zip(ephemerides, messages, strict=True):
         assert_same_ephemeris(ours, message)
-    for ours, message in zip(only(StationPosition, records), pyrtcm_of(name, {1005, 1006}), strict=True):
+    # Of the positions that come before the station's first ranges, only the last is given.
+    positions = only(StationPosition, records)
+    for ours, message in zip(positions, pyrtcm_of(name, {1005, 1006})[-len(positions) :], strict=True):
         assert ours.station == message.DF003
         assert ours.ecef_m == pytest.approx((message.DF025, message.DF026, message.DF027), abs=1e-6, rel=0)
 
@@ -304,7 +306,7 @@ def test_encoded_station_and_date_are_read_by_pyrtcm_and_by_us():
         station.DF027,
     )
     assert (date.DF051, date.DF052, date.DF054) == (58313, DAY_S - 13, 18)  # 14 July 2018
-    back, leap = streams.decode(stream)
+    leap, back = streams.decode(stream)
     assert (back.ecef_m, leap) == (pytest.approx(position.ecef_m, abs=1e-6, rel=0), LeapSeconds(18))
 
 

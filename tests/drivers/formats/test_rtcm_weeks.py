@@ -68,8 +68,8 @@ def test_ephemerides_alone_date_themselves_although_1046_holds_the_gps_week():
 
 def test_without_a_week_everything_waits_and_is_counted():
     decoder = Decoder()
-    assert decoder.feed(log(LEGACY)) == [streams.decoded(LEGACY)[0]]  # the position, ahead of any time
-    assert (decoder.stats.epochs_without_week, decoder.waiting) == (0, 223)
+    assert decoder.feed(log(LEGACY)) == []
+    assert (decoder.stats.epochs_without_week, decoder.waiting) == (0, 224)
     assert {type(record) for record in decoder.close()} == {StationPosition}
     assert (decoder.stats.epochs_without_week, decoder.stats.ephemerides_without_week) == (186, 19)
     decoder.hint(streams.noon(LEGACY))
@@ -100,7 +100,7 @@ def test_nmea_and_ubx_date_rtcm_in_the_same_stream():
     expected = times(decode(rtcm, streams.noon(ROMA)))
     assert times(decode(rtcm + streams.sentence("GNZDA,200030.00,06,02,2026,00,00"))) == expected != []
     rawx = streams.ubx_frame(0x0215, np.float64(504_000).tobytes() + (2404).to_bytes(2, "little") + bytes(6))
-    assert times(decode(rawx + rtcm))[1:] == expected
+    assert times(decode(rtcm + rawx))[:-1] == expected
 
 
 @pytest.mark.parametrize("wrong_weeks", [-300, -1, 1, 5])

@@ -123,7 +123,7 @@ def test_a_lossy_recording_gives_every_surviving_epoch():
 
 
 def test_recordings_of_different_years_and_formats_can_be_joined():
-    parts = [log(OXFORD), log(STR17)[:30_000], log(HIROSHIMA)]
+    parts = [log(STR17)[:30_000], log(HIROSHIMA), log(OXFORD)]
     ends = [only(Observations, decode(part))[-1].time for part in parts]
     decoder = Decoder()
     for part, end in zip(parts, ends, strict=True):
@@ -139,7 +139,8 @@ def test_a_receiver_that_sends_ubx_and_msm_gives_each_epoch_once():
         for epoch in only(Observations, decode(frame)):
             stream += encode_msm7(epoch, np.ones(len(epoch.signal)))
     assert len(stream) > 33_000
-    assert comparable(decode(stream)) == comparable(decode(log(OXFORD)[:30_000]))
+    records = [record for record in decode(stream) if getattr(record, "code", "") != "other_receiver"]
+    assert comparable(records) == comparable(decode(log(OXFORD)[:30_000]))
 
 
 @pytest.mark.parametrize("seed", range(8))
