@@ -1,19 +1,25 @@
 """A receiver's own bytes, passed on by gpsd."""
 
+import asyncio
 import json
 from typing import Any
 
+from drivers.errors import printable
 from drivers.links.channel import Channel, SilenceError, connect
-from drivers.links.reconnect import Events, LinkError, ReconnectingLink, printable
+from drivers.links.reconnect import Events, LinkError, ReconnectingLink
 
 MAX_REPORT = 65536  # gpsd's own limit is some 10 kB
+REPLY_S = 15.0
+# gpsd lists these among its devices, passwords and all.
+_CORRECTION_SOURCES = ("ntrip://", "dgpsip://")
 _NOT_GPSD = "this is not gpsd: check the port, or write tcp:// for a plain stream"
 
 
 class GpsdLink(ReconnectingLink):
     async def connection(self) -> Events:
         async with connect(self.address) as channel:
-            device, data = await self._start(channel)
+            async with asyncio.timeout(REPLY_S):
+                device, data = await self._start(channel)
             try:
                 while True:
                     if data:  # gpsd's rare later reports stay in, and are skipped like any text
@@ -36,7 +42,7 @@ class GpsdLink(ReconnectingLink):
     def _choose(self, report: dict[str, Any]) -> str:
         """Unless told which, gpsd would mix the measurements of all its receivers in one stream."""
         try:
-            paths = [device["path"] for device in report["devices"] if "/pps" not in device["path"]]
+            paths = [device["path"] for device in report["devices"] if _is_receiver(device["path"])]
             listed = ", ".join(printable(path.encode()) for path in paths[:8])
         except (KeyError, TypeError, AttributeError, ValueError):
             raise LinkError(_NOT_GPSD) from None
@@ -47,6 +53,10 @@ class GpsdLink(ReconnectingLink):
         if len(matches) != 1:
             raise LinkError(f"gpsd has {listed}: name one, as in gpsd://{self.address.endpoint}/dev/ttyACM0")
         return str(matches[0])
+
+
+def _is_receiver(path: str) -> bool:
+    return "/pps" not in path and not path.lower().startswith(_CORRECTION_SOURCES)
 
 
 async def _report(channel: Channel, kind: str, held: bytes) -> tuple[dict[str, Any], bytes]:
@@ -68,4 +78,6 @@ async def _report(channel: Channel, kind: str, held: bytes) -> tuple[dict[str, A
         if report.get("class") == "ERROR":
             raise LinkError(f"gpsd says: {printable(ascii(report.get('message')).encode())}")
         held = rest
-    raise LinkError(_NOT_GPSD)
+    raise LinkError(
+        _NOT_GPSD if allowance > 0 else f"its answer is over {MAX_REPORT} bytes long: {_NOT_GPSD}"
+    )

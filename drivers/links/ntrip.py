@@ -9,11 +9,19 @@ from datetime import UTC, datetime
 from pathlib import Path
 from time import monotonic
 
-from drivers.errors import InputError
+from drivers.errors import InputError, printable
 from drivers.links.address import PASSWORD_VARIABLE, USER_VARIABLE, Address, Position
 from drivers.links.channel import Channel, SilenceError, connect
-from drivers.links.ntrip_protocol import Head, Reply, basic_token, gga_sentence, mountpoint_advice, request
-from drivers.links.reconnect import Events, LinkError, ReconnectingLink, printable
+from drivers.links.ntrip_protocol import (
+    Head,
+    Reply,
+    basic_token,
+    gga_sentence,
+    mountpoint_advice,
+    request,
+    starts_table,
+)
+from drivers.links.reconnect import Events, LinkError, ReconnectingLink
 
 GGA_INTERVAL_S = 10.0
 REPLY_S = 15.0  # for a header, and for a source table
@@ -33,24 +41,23 @@ class NtripLink(ReconnectingLink):
         self._tls = _tls_context(address.ca_file) if address.scheme == "ntrips" else None
         self._version = address.version or 2  # most casters of version 1 answer this request too
         self._admitted = False
+        self._gga_due = 0.0
 
     async def connection(self) -> Events:
         async with connect(self.address, self._tls) as channel:
             channel.write(request(self.address, self.address.path, self._version, self._gga()))
-            reply = Reply()
-            head, data = await _read_head(channel, reply)
-            if head.is_table:
+            reply, self._gga_due = Reply(), monotonic()
+            head, data = await self._read_head(channel, reply)
+            streaming = head.status == 200 and b"html" not in head.content_type and not head.is_table
+            while streaming and starts_table(data) is None:
+                data += await self._read(channel, reply)
+            if head.is_table or (streaming and starts_table(data)):
                 raise self._no_mountpoint(await _read_table(channel, reply, data))
-            if head.status == 200 and b"html" not in head.content_type:
+            while streaming:
                 self._admitted = True
-                gga_due = monotonic()
-                while True:
-                    if monotonic() >= gga_due and (gga := self._gga()):
-                        channel.write(gga)
-                        gga_due = monotonic() + GGA_INTERVAL_S
-                    if data:
-                        yield data
-                    data = await self._read(channel, reply)
+                if data:
+                    yield data
+                data = await self._read(channel, reply)
         raise self._no_mountpoint(await self._fetch_table()) if head.status == 404 else self._refused(head)
 
     def _gga(self) -> bytes | None:
@@ -59,12 +66,27 @@ class NtripLink(ReconnectingLink):
             return None
         return gga_sentence(position, datetime.now(UTC))
 
+    async def _read_head(self, channel: Channel, reply: Reply) -> tuple[Head, bytes]:
+        """The header, and the part of the body that came with it."""
+        data = b""
+        async with asyncio.timeout(max(REPLY_S, channel.silence_s + 1)):
+            while reply.head is None:
+                data = await self._read(channel, reply)
+        return reply.head, data
+
     async def _read(self, channel: Channel, reply: Reply) -> bytes:
         if reply.ended:
             raise LinkError("the caster ended the stream")
+        if reply.accepted and monotonic() >= self._gga_due and (gga := self._gga()):
+            channel.write(gga)
+            self._gga_due = monotonic() + GGA_INTERVAL_S
         try:
             return reply.feed(await channel.read())
         except SilenceError as silence:
+            if not reply.accepted:
+                raise LinkError(
+                    "the caster did not answer: check the port, and whether it needs ntrips://"
+                ) from None
             if self._gga():
                 raise
             raise LinkError(f"{silence}: if the mountpoint needs one, add ?position=LAT,LON,HEIGHT") from None
@@ -73,8 +95,8 @@ class NtripLink(ReconnectingLink):
         with suppress(LinkError, OSError):
             async with connect(self.address, self._tls) as channel:
                 channel.write(request(self.address, "", self._version))
-                reply = Reply()
-                _, data = await _read_head(channel, reply)
+                reply, self._gga_due = Reply(), math.inf
+                _, data = await self._read_head(channel, reply)
                 return await _read_table(channel, reply, data)
         return b""
 
@@ -112,18 +134,6 @@ class NtripLink(ReconnectingLink):
         return LinkError(message, pause_s=PASSWORD_PAUSE_S, fatal=True)
 
 
-async def _read_head(channel: Channel, reply: Reply) -> tuple[Head, bytes]:
-    """The header, and the part of the body that came with it."""
-    data = b""
-    try:
-        async with asyncio.timeout(REPLY_S):
-            while reply.head is None:
-                data = reply.feed(await channel.read())
-    except SilenceError:
-        raise LinkError("the caster did not answer: check the port, and whether it needs ntrips://") from None
-    return reply.head, data
-
-
 async def _read_table(channel: Channel, reply: Reply, start: bytes) -> bytes:
     """As much of the source table as comes in reasonable time and size."""
     table = bytearray(start)
@@ -136,6 +146,9 @@ async def _read_table(channel: Channel, reply: Reply, start: bytes) -> bytes:
 
 def _tls_context(ca_file: str | None) -> ssl.SSLContext:
     try:
-        return ssl.create_default_context(cafile=Path(ca_file).expanduser() if ca_file else None)
+        context = ssl.create_default_context(cafile=Path(ca_file).expanduser() if ca_file else None)
     except (OSError, ValueError, RuntimeError):
         raise InputError("The file named by ?ca= cannot be read. It must hold PEM certificates.") from None
+    if ca_file:  # Python 3.13 refuses a home-made authority for lacking extensions that few guides mention
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    return context

@@ -6,17 +6,22 @@ from dataclasses import dataclass
 from datetime import datetime
 from difflib import get_close_matches
 from functools import reduce
+from itertools import islice
 from operator import xor
 from urllib.parse import quote
 
+from drivers.errors import printable
 from drivers.links.address import Address, Position
-from drivers.links.reconnect import LinkError, printable
+from drivers.links.reconnect import LinkError
 
 MAX_HEAD = 16384  # real casters send a few hundred bytes
 MAX_CHUNK_LINE = 256
+MAX_NAMES = 10_000  # of a source table; the largest public casters list a few thousand
 
 _STATUS = re.compile(rb"(ICY|SOURCETABLE|HTTP/1\.\d) +(\d{3})")
-_BLANK_LINE = re.compile(rb"\n\r?\n")
+# A field of an HTTP header or its continuation, finished or not. No frame and no source table starts so.
+_HTTP_FIELD = re.compile(rb"([\w-]+:|[ \t])[^\x00-\x08\n-\x1f]*(\r?\n|\r?\Z)|[\w-]+\Z|\r\Z")
+_TABLE_STARTS = (b"STR;", b"CAS;", b"NET;", b"ENDSOURCETABLE")
 _HEADER_LINE = re.compile(rb"[A-Za-z][\w-]{1,40}: [ -~]{0,200}\r?\n")
 _UNFINISHED_HEADER_LINE = re.compile(rb"([A-Za-z][\w-]{0,40}(:( [ -~]{0,200})?)?)?\r?")
 _CHUNK_SIZE = re.compile(rb"([0-9A-Fa-f]{1,8})[ \t]*(;.*)?")
@@ -72,10 +77,13 @@ class Reply:
 
     def __init__(self) -> None:
         self.head: Head | None = None
+        self.accepted = False  # known before the head, which may end only when data comes
         self.ended = False
+        self._status_line = b""
+        self._fields: dict[bytes, bytes] = {}
         self._held = b""
-        self._step = self._read_head
-        self._left = 0  # of the present chunk, or of the allowance for headers after "ICY"
+        self._step = self._read_status
+        self._left = 0  # of the present chunk, or of the allowance for headers
 
     def feed(self, data: bytes) -> bytes:
         self._held += data
@@ -86,27 +94,37 @@ class Reply:
 
     # Each step consumes some of what is held and returns any body in it, or None to wait for more.
 
-    def _read_head(self) -> bytes | None:
+    def _read_status(self) -> bytes | None:
         line, whole, rest = self._held.partition(b"\n")
-        status = _STATUS.match(line)
-        blank = _BLANK_LINE.search(self._held)
-        if whole and not status:
+        _limit_head(MAX_HEAD - len(line))
+        if not whole:
+            return None
+        if not (status := _STATUS.match(line)):
             self.head = Head(line, 401 if b"bad password" in line.lower() else 0)
             self.ended = True
-        elif whole and status and (not line.startswith(b"HTTP") or status[2] != b"200"):
-            # Version 1 needs no blank line, and of a refusal the first line says enough.
-            self.head = Head(line, int(status[2]))
-            self._held, self._step, self._left = rest, self._skip_headers, MAX_HEAD
-        elif blank and blank.start() <= MAX_HEAD:
-            pairs = (each.partition(b":") for each in self._held[: blank.start()].lower().split(b"\n"))
-            headers = {name.strip(): value.strip() for name, _, value in pairs}
-            self.head = Head(line, 200, headers.get(b"content-type", b""))
-            chunked = b"chunked" in headers.get(b"transfer-encoding", b"")
-            self._held, self._step = self._held[blank.end() :], self._read_size if chunked else self._read_all
-        elif len(self._held) > MAX_HEAD:
-            raise LinkError(f"the reply's header is over {MAX_HEAD} bytes long: is this an NTRIP caster?")
-        else:
-            return None
+            return b""
+        self._held, self._left = rest, MAX_HEAD - len(line)
+        self.accepted = status[2] == b"200" and status[1] != b"SOURCETABLE"
+        if self.accepted and status[1] != b"ICY":
+            self._status_line, self._step = line, self._read_field
+        else:  # version 1 needs no blank line, and of a refusal the first line says enough
+            self.head, self._step = Head(line, int(status[2])), self._skip_headers
+        return b""
+
+    def _read_field(self) -> bytes | None:
+        """Some casters send no blank line, so whatever cannot be a field ends the header too."""
+        if field := _HTTP_FIELD.match(self._held):
+            _limit_head(self._left - field.end())
+            if not field[0].endswith(b"\n"):
+                return None
+            name, _, value = field[0].lower().partition(b":")
+            self._fields[name] = value.strip()
+            self._held, self._left = self._held[field.end() :], self._left - field.end()
+            return b""
+        self.head = Head(self._status_line, 200, self._fields.get(b"content-type", b""))
+        chunked = b"chunked" in self._fields.get(b"transfer-encoding", b"")
+        self._held = re.sub(rb"\A\r?\n", b"", self._held)
+        self._step = self._read_size if chunked else self._read_all
         return b""
 
     def _skip_headers(self) -> bytes | None:
@@ -144,8 +162,21 @@ class Reply:
         return body
 
 
+def _limit_head(left: int) -> None:
+    if left < 0:
+        raise LinkError(f"the reply's header is over {MAX_HEAD} bytes long: is this an NTRIP caster?")
+
+
+def starts_table(body: bytes) -> bool | None:
+    """Whether a body is a source table, which many casters send as plain text. None while it is too short."""
+    if any(start.startswith(body) and start != body for start in _TABLE_STARTS):
+        return None
+    return body.startswith(_TABLE_STARTS)
+
+
 def mountpoint_advice(wanted: str, table: bytes) -> str:
-    names = [printable(name, 100) for name in re.findall(rb"^STR;([^;\r\n]+)", table, re.M)]
+    streams = islice(re.finditer(rb"^STR;([^;\r\n]+)", table, re.M), MAX_NAMES)
+    names = [printable(stream[1], 100) for stream in streams]
     if wanted in names:
         return f"the caster lists {wanted}, but is not sending it now"
     by_capitals = {name.upper(): name for name in names}

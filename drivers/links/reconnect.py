@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import re
 import socket
 import ssl
 import time
@@ -10,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
 
+from drivers.errors import without_passwords
 from drivers.links.address import Address
 from drivers.links.base import LinkState
 
@@ -23,7 +23,7 @@ class LinkError(Exception):
     """Ends a connection. The message is shown as it is."""
 
     def __init__(self, message: str, *, pause_s: float = 0.0, fatal: bool = False) -> None:
-        super().__init__(message)
+        super().__init__(without_passwords(message))
         self.pause_s = pause_s  # at least this long before the next attempt
         self.fatal = fatal
 
@@ -77,16 +77,11 @@ class ReconnectingLink(ABC):
             pause_s = min(2 * pause_s, self.longest_pause_s)
 
 
-def printable(text: bytes, limit: int = 80) -> str:
-    """Text from the other end, cut short and unable to drive a terminal."""
-    return re.sub(rb"[^ -~]", b"?", text.strip()[:limit]).decode()
-
-
 def _explained(error: OSError) -> LinkError:
     if isinstance(error, ssl.SSLCertVerificationError):
         return LinkError(
             f"the certificate is not trusted ({error.verify_message}): check the host name and this "
-            "computer's date, or name a private authority with ?ca=FILE"
+            "computer's date. If a private authority signed it, ?ca=FILE must name that one"
         )
     if isinstance(error, ssl.SSLError):
         return LinkError(f"TLS failed ({error.reason}): if this port does not use TLS, write ntrip://")

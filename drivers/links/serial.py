@@ -29,6 +29,7 @@ _REMEDIES = {
     errno.EBUSY: "another program has the port: stop it or, if it is gpsd, read gpsd://localhost",
     errno.ENOTTY: "this device is not a serial port",
 }
+_BUSY_ON_WINDOWS = (5, 32)  # "access denied" and "sharing violation", both of which Python calls EACCES
 
 
 class SerialLink(ReconnectingLink):
@@ -156,4 +157,6 @@ def _without_echo(path: str) -> Iterator[None]:
 
 def _refusal(error: Exception) -> LinkError:
     number = error.args[0] if error.args and isinstance(error.args[0], int) else 0
+    if getattr(error, "winerror", None) in _BUSY_ON_WINDOWS:
+        return LinkError("another program has the port: close it (often u-center or a terminal)")
     return LinkError(_REMEDIES.get(number, f"the port cannot be used: {error}"))

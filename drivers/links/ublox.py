@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from drivers.links.reconnect import printable
+from drivers.errors import printable
 
 PORT_NAMES = {1: "UART1", 2: "UART2", 3: "USB"}
 _RAM = 1

@@ -13,12 +13,13 @@ from pynmeagps import NMEAReader
 from drivers.links import ntrip, reconnect
 from drivers.links.address import PASSWORD_VARIABLE, USER_VARIABLE
 from drivers.links.live import open_link
-from drivers.links.ntrip_protocol import Reply, gga_sentence
+from drivers.links.ntrip_protocol import MAX_NAMES, Reply, gga_sentence
 from drivers.links.reconnect import LinkError
 from tests.drivers.links.rigs import SENTENCE, chunk, first_state, hold, listen, pieces, read_request, server
 from tests.support import program
 
 ICY = b"ICY 200 OK\r\n"
+HTTP = b"HTTP/1.1 200 OK\r\n"
 CHUNKED = b"HTTP/1.1 200 OK\r\nContent-Type: gnss/data\r\ntransfer-encoding:  Chunked\r\n\r\n"
 BODY = b"\xd3\x00\x00\x47\xea\x4b\r\n\r\n" + bytes(range(256)) + SENTENCE
 NAMES = [b"ROOF00GBR0", b"MAST00GBR0", b"\x1b[2JBELL\x07", *(b"Z%03d" % n for n in range(500))]
@@ -53,8 +54,14 @@ def caster(*replies, requests=None, **options):
         b"HTTP/1.0 200 OK\r\n\r\n" + BODY,
         CHUNKED + b"".join(map(chunk, pieces(BODY, 40))) + b"0\r\n\r\nafter the end",
         CHUNKED + b"%X;session=1\r\n%s\r\nnot a size\r\nmore" % (len(BODY), BODY),
+        HTTP + BODY,
+        HTTP + b"Server:Caf\xc3\xa9\r\nVia: " + b"x" * 300 + b"\r\n\tand more\r\n" + BODY,
+        CHUNKED[:-2] + chunk(BODY),
     ],
-    ids=["icy", "blank line", "bare line feeds", "headers", "http", "chunked", "broken chunk"],
+    ids=[
+        *("icy", "blank line", "bare line feeds", "headers", "http", "chunked", "broken chunk"),
+        *("status line alone", "no blank line", "chunked with no blank line"),
+    ],
 )
 def test_the_body_is_the_same_wherever_the_reply_is_cut(reply):
     cuts = [[reply[:at], reply[at:]] for at in range(len(reply))]
@@ -115,13 +122,14 @@ def test_a_caster_that_refuses_version_2_gets_version_1():
     assert ["Ntrip/2.0" in request for request in requests] == [True, False]
 
 
-def test_gga_goes_out_once_the_position_is_known_and_follows_it(monkeypatch):
+@pytest.mark.parametrize("answer", [ICY, HTTP])
+def test_gga_goes_out_once_the_position_is_known_and_follows_it(answer, monkeypatch):
     monkeypatch.setattr(ntrip, "GGA_INTERVAL_S", 0.05)
     positions = iter([None, None, (float("nan"), 0, 0), *((lat, 5.0, 0.0) for lat in range(40, 90))])
 
     def network_caster(peer):
         read_request(peer)
-        peer.sendall(ICY)
+        peer.sendall(answer)
         with peer.makefile("rb") as lines:
             for line in lines:
                 peer.sendall(line)
@@ -132,8 +140,9 @@ def test_gga_goes_out_once_the_position_is_known_and_follows_it(monkeypatch):
     assert [NMEAReader.parse(line).lat for line in bytes(heard.data).splitlines(True)] == [40, 41, 42]
 
 
-def test_a_silent_mountpoint_suggests_a_position():
-    with server(lambda peer: (read_request(peer), peer.sendall(ICY), hold(peer))) as port:
+@pytest.mark.parametrize("answer", [ICY, HTTP])
+def test_a_silent_mountpoint_suggests_a_position(answer):
+    with server(lambda peer: (read_request(peer), peer.sendall(answer), hold(peer))) as port:
         assert "?position=" in first_state(f"ntrip://127.0.0.1:{port}/NEAR?silence=0.4").message
 
 
@@ -143,8 +152,11 @@ def test_a_silent_mountpoint_suggests_a_position():
         [b"SOURCETABLE 200 OK\r\nServer: A caster\r\n\r\n" + TABLE],
         [CHUNKED.replace(b"gnss/data", b"gnss/sourcetable") + b"".join(map(chunk, pieces(TABLE)))],
         [b"HTTP/1.1 404 Not Found\r\n\r\n", b"HTTP/1.1 200 OK\r\n\r\n" + TABLE],
+        [HTTP + TABLE],
+        [HTTP + b"Content-Type: text/plain\r\n\r\nCAS;host;2101\r\n" + TABLE],
+        [ICY + TABLE],
     ],
-    ids=["version 1", "version 2", "not found"],
+    ids=["version 1", "version 2", "not found", "no blank line", "plain text", "as a stream"],
 )
 def test_a_wrong_mountpoint_gets_the_nearest_names(replies):
     with caster(*replies) as port:
@@ -152,6 +164,17 @@ def test_a_wrong_mountpoint_gets_the_nearest_names(replies):
     assert "no mountpoint roof00bel; the nearest names are ROOF00GBR0, " in state.message
     assert "?[2JBELL?" in state.message and state.message.count(",") == 4
     assert not state.up and not state.fatal
+
+
+def test_an_endless_source_table_is_read_only_so_far():
+    def endless(peer):
+        read_request(peer)
+        peer.sendall(HTTP + b"STR;ROOF1;\r\n" + b"STR;Z;\r\n" * MAX_NAMES + b"STR;ROOF2;\r\n")
+        while True:
+            peer.sendall(b"STR;Z;\r\n" * 1000)
+
+    with server(endless) as port:
+        assert first_state(f"ntrip://127.0.0.1:{port}/ROOF").message.endswith("names are ROOF1, Z")
 
 
 @pytest.mark.parametrize(
@@ -193,6 +216,18 @@ def test_other_replies_are_quoted_safely(reply, words):
     with caster(reply) as port:
         state = first_state(f"ntrip://me:hunter2@127.0.0.1:{port}/ROOF")
     assert words in state.message and len(state.message) < 200 and not state.up
+
+
+def test_an_authority_that_the_user_names_is_not_held_to_the_strict_profile(monkeypatch):
+    def strict_context(cafile):  # as from Python 3.13
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", strict_context)
+    named, system = ntrip._tls_context("ours.pem"), ntrip._tls_context(None)
+    assert system.verify_flags & ssl.VERIFY_X509_STRICT and not named.verify_flags & ssl.VERIFY_X509_STRICT
+    assert named.check_hostname and named.verify_mode == ssl.CERT_REQUIRED
 
 
 def test_tls_checks_the_authority_and_the_host_before_any_password_is_sent(tmp_path):

@@ -1,3 +1,4 @@
+import errno
 import fcntl
 import os
 import threading
@@ -83,6 +84,18 @@ def test_an_unplugged_port_recovers_by_itself(by_number, tmp_path, monkeypatch):
         heard = listen(url, until)
     assert [state.up for state in heard.states] == [True, False, False, True]
     assert "unplugged" in heard.states[1].message
+
+
+@pytest.mark.parametrize(("winerror", "words"), [(5, "another program"), (None, "dialout")])
+def test_access_denied_means_busy_on_windows_alone(winerror, words, tmp_path, monkeypatch):
+    async def refuse(*_):
+        error = PermissionError(errno.EACCES, "Access is denied.")
+        error.winerror = winerror
+        raise error
+
+    monkeypatch.setattr(serial.serialx, "create_serial_connection", refuse)
+    with Terminal(tmp_path / "gps") as terminal:
+        assert words in first_state(str(terminal.path)).message
 
 
 def test_a_port_that_cannot_be_used_says_why(tmp_path):
