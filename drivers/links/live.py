@@ -42,18 +42,19 @@ def open_link(
 ) -> Link:
     """The link for an address. Nothing connects until its events are read.
 
-    `configure` sets up a u-blox receiver on a serial port or behind TCP. `position` gives latitude,
-    longitude and height for casters that ask where we are, or None while they are unknown.
+    `configure` sets up a u-blox receiver on a serial port or behind TCP, as `wishes` ask. `position` gives
+    latitude, longitude and height for casters that ask where we are, or None while they are unknown.
     """
     address = parse_address(url)
+    wishes = (wishes or Wishes()) if configure else None
     if address.scheme == "serial":
         from drivers.links.serial import SerialLink
 
-        return SerialLink(address, configure=configure)
+        return SerialLink(address, wishes)
     if address.scheme == "tcp":
         from drivers.links.tcp import TcpLink
 
-        return TcpLink(address, configure=configure)
+        return TcpLink(address, wishes)
     if configure:
         raise InputError(
             f"--configure cannot reach a receiver through {address.name}. "

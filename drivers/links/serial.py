@@ -14,10 +14,13 @@ import serialx
 
 from drivers.formats.framer import Framer
 from drivers.links.address import Address
+from drivers.links.base import Wishes
 from drivers.links.channel import Channel
 from drivers.links.configure import SetUp
 from drivers.links.reconnect import Events, LinkError, ReconnectingLink
-from drivers.links.ublox import poll
+from drivers.links.ublox.commands import allow_ubx_output, poll
+from drivers.links.ublox.dialogue import Line
+from drivers.links.ublox.port import FAST_BAUD
 
 BAUD_RATES = (115200, 38400, 9600, 230400, 460800, 921600, 57600, 19200, 4800)  # the likeliest first
 LISTEN_S = 1.3  # at one rate: a whole burst of a 1 Hz receiver, wherever in it we start
@@ -35,17 +38,21 @@ _BUSY_ON_WINDOWS = (5, 32)  # "access denied" and "sharing violation", both of w
 class SerialLink(ReconnectingLink):
     longest_pause_s = 1.0  # trying a local port bothers nobody
 
-    def __init__(self, address: Address, *, configure: bool) -> None:
+    def __init__(self, address: Address, wishes: Wishes | None) -> None:
+        """Without wishes, the receiver is not set up."""
         super().__init__(address)
-        self._configure = configure
+        self._wishes = wishes
         self._path = address.path
         self._rates = deque([address.baud] if address.baud else BAUD_RATES)  # the first is in use
+        if wishes and address.baud and address.baud < FAST_BAUD:
+            self._rates.append(FAST_BAUD)  # where an earlier set-up may have left the receiver
 
     async def connection(self) -> Events:
         channel = Channel(self.address.silence_s, "the port went away: is the receiver unplugged?")
         async with self._opened(channel) as port:
-            data = b"" if self.address.baud else await self._find_rate(channel, port)
-            set_up = SetUp(channel.write, channel.silence_s, self._rates[0]) if self._configure else None
+            data = await self._find_rate(channel, port) if len(self._rates) > 1 else b""
+            line = Line(self._rates[0], stated=bool(self.address.baud))
+            set_up = SetUp(channel.write, channel.silence_s, self._wishes, line) if self._wishes else None
             watch = _NoiseWatch(channel.silence_s)
             while True:
                 if data:
@@ -54,6 +61,8 @@ class SerialLink(ReconnectingLink):
                     raise self._unreadable()
                 if set_up and (state := set_up.feed(data)):
                     yield state
+                if line.baud != self._rates[0]:
+                    await self._turn(port, self._rates.index(line.baud))
                 data = await channel.read()
 
     @asynccontextmanager
@@ -77,27 +86,35 @@ class SerialLink(ReconnectingLink):
         for _ in self._rates.copy():
             if heard := await self._listen(channel):
                 return heard
-            self._rates.rotate(-1)
-            try:
-                await port.reconfigure_port(baudrate=self._rates[0])
-            except Exception as error:
-                raise _refusal(error) from None
+            await self._turn(port, 1)
         raise self._unreadable()
+
+    async def _turn(self, port: serialx.BaseSerialTransport, steps: int) -> None:
+        """Goes to the rate that lies so many steps on."""
+        self._rates.rotate(-steps)
+        try:
+            await port.reconfigure_port(baudrate=self._rates[0])
+        except Exception as error:
+            raise _refusal(error) from None
 
     async def _listen(self, channel: Channel) -> bytes | None:
         """A wrong rate gives noise, so silence counts against a rate only if we asked a question."""
         framer = Framer()
         heard = bytearray()
-        if self._configure:
+        mute = bool(self._wishes)  # it may be on a port that has no output until UBX is allowed
+        if self._wishes:
             channel.write(poll("MON-VER"))
         started = monotonic()
         while monotonic() - started < LISTEN_S:
             data = await channel.read()
-            if not heard and not self._configure:
+            if not heard and not self._wishes:
                 started = monotonic()
             heard += data
             if framer.feed(data):
                 return bytes(heard)
+            if mute and not heard and monotonic() - started > LISTEN_S / 2:
+                channel.write(b"".join(allow_ubx_output()) + poll("MON-VER"))
+                mute, started = False, monotonic() - LISTEN_S / 4
         return None
 
     def _unreadable(self) -> LinkError:
