@@ -19,6 +19,7 @@ _LEAPS_GPS_S = [
     (datetime(year, month, 1) - GPS_EPOCH).total_seconds() + count
     for count, (year, month) in enumerate(_LEAP_MONTHS, start=1)
 ]
+_MOST_NEW_LEAPS = 10  # beyond the table, which is decades' worth
 
 
 @dataclass(frozen=True, slots=True, order=True)
@@ -65,9 +66,15 @@ class GpsTime:
         """GPS time minus UTC from the built-in table, for streams that do not say."""
         return bisect_right(_LEAPS_GPS_S, self.seconds)
 
+    def leap_seconds(self, stated: int | None) -> int:
+        """A stream's count can only add to the end of the table. Any other is a default, or out of date."""
+        known = self.known_leap_seconds()
+        is_news = stated is not None and known == len(_LEAPS_GPS_S) and 0 < stated - known <= _MOST_NEW_LEAPS
+        return stated if stated is not None and is_news else known
+
     def utc_text(self, leap_seconds: int | None = None) -> str:
         """ISO 8601 in UTC, to the nearest millisecond."""
-        leap_s = self.known_leap_seconds() if leap_seconds is None else leap_seconds
+        leap_s = self.leap_seconds(leap_seconds)
         moment = GPS_EPOCH + timedelta(weeks=self.week, milliseconds=round((self.tow_s - leap_s) * 1000))
         return moment.isoformat(timespec="milliseconds") + "Z"
 

@@ -1,13 +1,16 @@
 """Where the antenna really was: one point, an RTKLIB solution, or a CSV track."""
 
+import io
 import math
 import re
+from array import array
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
 from statistics import median_low
+from typing import BinaryIO
 
 import numpy as np
 
@@ -22,12 +25,15 @@ Truth = Callable[[GpsTime], Floats | None]
 """Earth-fixed metres, (3,), or None where the truth is not known."""
 
 CSV_COLUMNS = ("gps_week", "gps_tow_s", "lat_deg", "lon_deg", "height_m")
-MAX_BYTES = 512 * 2**20
+MAX_BYTES = 256 * 2**20  # two days at 10 Hz
+_LONGEST_LINE = 4096
+_MOST_IDLE_LINES = 100_000  # in a row, that give no point
 MAX_GAP_S = 2.0  # at 1 m/s² a straight line across it is wrong by 0.5 m
 _STILL_M = 0.1  # a sparse track of a parked antenna is bridged at its own interval
 _SAME_TIME_S = 0.02  # receivers tag epochs some milliseconds off the whole second
 
 _Point = tuple[float, float, float, float]  # GPS seconds, latitude, longitude, height
+_EMPTY = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _POINT_TEXT = re.compile(r"[-−+\d\s.,;()°NSEWnsewm]*\d[-−+\d\s.,;()°NSEWnsewm]*")
 
 
@@ -52,7 +58,8 @@ def load_truth(text: str) -> Truth:
         return lambda time: ecef_m
     try:
         with path.open("rb") as file:
-            data = unpacked(file.read(MAX_BYTES + 1), MAX_BYTES)
+            data = _at_most(file)
+            data = data if len(data) > MAX_BYTES else unpacked(data, MAX_BYTES)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Give LAT,LON,HEIGHT or a track.") from None
     except InputError as error:
@@ -62,9 +69,18 @@ def load_truth(text: str) -> Truth:
     return Track(_points(decode_text(data), path))
 
 
+def _at_most(file: BinaryIO) -> bytes:
+    """Step by step, because one read would set aside room for the limit."""
+    data = io.BytesIO()
+    while data.tell() <= MAX_BYTES and data.write(file.read(2**20)):
+        pass
+    return data.getvalue()
+
+
 class Track:
-    def __init__(self, points: list[_Point]) -> None:
-        table = np.array(sorted({point[0]: point for point in points}.values()))
+    def __init__(self, points: Floats) -> None:
+        """`points` is (n, 4), like a _Point. Of two at one time, the later counts."""
+        table = points[::-1][np.unique(points[::-1, 0], return_index=True)[1]]
         self._times_s: list[float] = table[:, 0].tolist()
         self._ecef_m = ecef_from_geodetic(table[:, 1], table[:, 2], table[:, 3])
         self._interval_s = median_low([b - a for a, b in pairwise(self._times_s)] or [0.0])
@@ -87,10 +103,25 @@ class Track:
         return None
 
 
-def _points(text: str, path: Path) -> list[_Point]:
-    parse: Callable[[str], _Point] | None = None
-    points = []
-    for number, raw in enumerate(text.split("\n"), start=1):
+def _lines(text: str, path: Path) -> Iterator[tuple[int, str]]:
+    number, end = 1, 0
+    for match in re.finditer("[^\n]+", text):
+        number, end = number + match.start() - end, match.end()
+        if end - match.start() > _LONGEST_LINE:
+            raise InputError(
+                f"{path}, line {number} is over {_LONGEST_LINE:,} characters, so this is no track."
+            )
+        yield number, match[0]
+
+
+def _points(text: str, path: Path) -> Floats:
+    parse: Callable[[str], _Point | None] | None = None
+    points, idle = array("d"), 0
+    for number, raw in _lines(text, path):
+        if (idle := idle + 1) > _MOST_IDLE_LINES:
+            raise InputError(
+                f"{path} has no point in the {_MOST_IDLE_LINES:,} lines before line {number:,}. Cut them out."
+            )
         line = raw.replace("−", "-").replace("\xa0", " ").strip(" \x1a")
         try:
             if line.startswith("%"):
@@ -99,8 +130,9 @@ def _points(text: str, path: Path) -> list[_Point]:
                 continue
             elif "gps" in line.lower() and (header := _csv_parser(line)):
                 parse = header
-            elif parse is not None:
-                points.append(parse(line))
+            elif parse is not None and (point := parse(line)):
+                points.extend(point)
+                idle = 0
         except (ValueError, IndexError, OverflowError) as error:
             why = "a column is missing" if isinstance(error, IndexError) else error
             raise InputError(f"{path}, line {number}: {why}. Correct or remove it: {line[:80]!r}") from None
@@ -109,10 +141,10 @@ def _points(text: str, path: Path) -> list[_Point]:
             f"{path} holds no track. Give an RTKLIB .pos file with its header, or a CSV with the columns "
             f"{','.join(CSV_COLUMNS)}."
         )
-    return points
+    return np.array(points).reshape(-1, 4)
 
 
-def _csv_parser(header: str) -> Callable[[str], _Point] | None:
+def _csv_parser(header: str) -> Callable[[str], _Point | None] | None:
     delimiter = max(",;\t|", key=header.count)
     names = [re.sub(r"[ -]", "_", name.strip(" \t\"'").lower()) for name in header.split(delimiter)]
     if not set(CSV_COLUMNS) <= set(names):
@@ -121,11 +153,14 @@ def _csv_parser(header: str) -> Callable[[str], _Point] | None:
     # Commas inside quotes belong to the field.
     split = re.compile(rf'{re.escape(delimiter)}(?=(?:[^"]*"[^"]*")*[^"]*$)').split
 
-    def parse(line: str) -> _Point:
+    def parse(line: str) -> _Point | None:
+        """None for a row with an empty cell, which is how a logger writes an epoch without a fix."""
         fields = split(line) if '"' in line else line.split(delimiter)
         if any(extra.strip() for extra in fields[len(names) :]):
             raise ValueError("there are more fields than the header has")
         numbers = [fields[column] for column in columns]
+        if any(number.strip(" \t\"'").lower() in _EMPTY for number in numbers):
+            return None
         if {",", "."} <= set("".join(numbers)):
             raise ValueError("the numbers have both points and commas, so the decimal mark is unclear")
         week, tow_s, lat_deg, lon_deg, height_m = map(_number, numbers)

@@ -1,4 +1,4 @@
-"""Recognises a source's format by its content: gzip, formats made of lines, and receivers' frames."""
+"""Recognises a source's format by its content: compression, formats made of lines, and receivers' frames."""
 
 import re
 from collections.abc import Callable, Generator, Iterator
@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from drivers.errors import InputError
-from drivers.formats import rinex, sbas_text
-from drivers.formats.compression import Gunzip, refuse_archive
+from drivers.formats import foreign, rinex, sbas_text
+from drivers.formats.compression import HEAD_BYTES, Unpacker, UnreadFormatError, refuse_archive
 from drivers.formats.following import Follower
 from drivers.formats.stream import Decoder, Stats
 from drivers.formats.text import LineReader, LineSplitter, Narrower, Tally
@@ -29,28 +29,28 @@ LINE_FORMATS = (
 )
 
 _LOOK_BACK = 128
-_HEAD_BYTES = 4
+MAX_LEAD_BYTES = 16 * 2**20  # before the first message
 # The start of a UBX or RTCM frame. Its control character keeps it from occurring in text.
 _FRAME_START = re.compile("\xb5\x62[\x01\x02\x05]|\xd3[\x00-\x03]")
 
 
 class FileDecoder:
-    """A Decoder that also reads gzip and RINEX, in any order. It raises InputError for what it must refuse.
+    """A Decoder that also unpacks, and reads RINEX. It raises InputError for what it must refuse.
 
     Bytes go straight to the Decoder until a line format's first line is seen, so live frames never wait.
     """
 
     def __init__(self, near: GpsTime | None = None, follower: Follower | None = None) -> None:
         self.time: GpsTime | None = None  # of the latest epoch
-        self._gunzip = Gunzip()
+        self._unpacker = Unpacker()
         self._narrower = Narrower()
         self._frames = Decoder(near, follower)
         self._reader: LineReader | None = None
         self._splitter = LineSplitter()
-        self._head = b""
+        self.head = b""  # the start of the source, unpacked
         self._recent = b""  # what the Decoder was last given
         self._line_stats = Stats()
-        self._bytes = 0
+        self._bytes = self._unpacked_bytes = 0
         self._error: InputError | None = None
 
     @property
@@ -70,6 +70,11 @@ class FileDecoder:
     def waiting(self) -> int:
         """How many records are held back until the week is known."""
         return self._frames.waiting
+
+    @property
+    def foreign(self) -> str | None:
+        """The format that the source seems to be in, if it is one that is not read, and the remedy."""
+        return foreign.foreign_format(self.head)
 
     def hint(self, near: GpsTime) -> None:
         """Offers a time within three days of the data's. What waited for it comes with the next call."""
@@ -104,20 +109,36 @@ class FileDecoder:
         return records
 
     def _feed(self, data: bytes) -> Iterator[list[Record]]:
-        for piece in self._gunzip.feed(data):
-            if len(self._head) < _HEAD_BYTES:
-                self._head += piece[:_HEAD_BYTES]
-                refuse_archive(self._head)
-            yield from self._route(self._narrower.feed(piece))
+        yield from self._take(self._unpacker.feed(data))
         yield self._frames.feed(b"")  # whatever a hint has released
 
+    def _take(self, pieces: Iterator[bytes]) -> Iterator[list[Record]]:
+        for piece in map(self._narrower.feed, pieces):
+            if (known := len(self.head)) < foreign.HEAD_BYTES:
+                self.head += piece[: foreign.HEAD_BYTES - known]
+                if known < HEAD_BYTES:
+                    refuse_archive(self.head)
+            yield from self._route(piece)
+            self._unpacked_bytes += len(piece)
+            lines = self._line_stats
+            if self._unpacked_bytes > MAX_LEAD_BYTES and not (
+                self._frames.stats.messages or lines.messages or lines.unused
+            ):
+                raise UnreadFormatError(
+                    f"it is {self.foreign}"
+                    if self.foreign
+                    else f"its first {MAX_LEAD_BYTES >> 20} MB hold no UBX, RTCM 3, NMEA, RINEX or SBAS "
+                    "data: check that it is the receiver's log"
+                )
+
     def _close(self) -> Iterator[list[Record]]:
+        yield from self._take(self._unpacker.close())
         yield from self._route(self._narrower.close())
         bad_frames = self.stats.bad_frames
         if self._reader is not None:
             yield self._end_lines(self._reader)
         yield self._frames.close()
-        if self._gunzip.close() and self.stats.bad_frames == bad_frames:  # count one cut once
+        if self._unpacker.cut and self.stats.bad_frames == bad_frames:  # count one cut once
             self._line_stats.bad_frames += 1
 
     def _route(self, data: bytes) -> Iterator[list[Record]]:

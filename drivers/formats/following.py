@@ -1,9 +1,13 @@
 """Keeps to one receiver's ranges, where a logger or a port mixes those of several."""
 
+import re
 from collections import Counter, deque
+from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
 
+from drivers.formats.framer import Framer, Protocol
 from drivers.formats.rtcm.decoder import Item
 from drivers.formats.rtcm.epochs import Epoch, apart_s
 from drivers.records import Observations, Remark, StationPosition
@@ -14,6 +18,24 @@ _MOST_HELD = 1000
 _SAME_INSTANT_S = 0.02  # u-blox rounds the tag of MSM to the second, and moves the ranges to match
 _SAME_RANGES_M = 0.3  # two receivers differ by more, through noise alone
 _FEWEST_SIGNALS = 5
+_SEARCH_BYTES = 32 * 2**20  # hours of a base station's ranges
+_RAW_SYNC = re.compile(rb"\xb5\x62\x02[\x10\x15]")
+_LONGEST_FRAME = 8200
+
+
+def holds_raw(pieces: Iterable[bytes]) -> bool:
+    """Whether UBX raw data comes in the first hours of a file, so that no base is followed first."""
+    window, searched = b"", 0
+    for piece in pieces:
+        window = window[-_LONGEST_FRAME:] + piece
+        for sync in islice(_RAW_SYNC.finditer(window), 8):
+            length = int.from_bytes(window[sync.end() : sync.end() + 2], "little")
+            frames = Framer().feed(window[sync.start() : sync.end() + min(length, _LONGEST_FRAME) + 4])
+            if length and any(p is Protocol.UBX and body[:2] == sync[0][2:] for p, body in frames):
+                return True
+        if (searched := searched + len(piece)) > _SEARCH_BYTES or b"RINEX VERS" in window[:100]:
+            break
+    return False
 
 
 class Follower:

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.formats.sieve import MAX_SENTENCE, MAX_UBX_PAYLOAD, pass_false_syncs
 from drivers.navigation.bits import crc24q
 
-MAX_UBX_PAYLOAD = 8192  # RXM-RAWX with all its 255 signals takes 8176
-MAX_SENTENCE = 1024  # the standard says 82, but high-precision and proprietary sentences run longer
+_LONG_RUN = 64  # false syncs in a row, after which it pays to judge the rest at once
 
 # UBX has no class 0, and leaving it out keeps a run of zeros from passing the checksum.
 _SYNC = re.compile(rb"\xb5\x62[^\x00]|\xd3[\x00-\x03]|\$[A-Z][A-Z0-9]{3}")
@@ -49,7 +49,7 @@ class Framer:
         searched = len(self._rest)  # no good frame ends within the bytes held back
         data = self._rest + data
         frames = []
-        done = position = 0
+        done = position = false_syncs = 0
         inner = range(0)
         while sync := _SYNC.search(data, position):
             start = sync.start()
@@ -66,9 +66,13 @@ class Framer:
                 self._after_sentence = frame.protocol is Protocol.NMEA
                 frames.append(frame)
                 done = position = end
+                false_syncs = 0
             else:
                 self.bad_frames += 1
                 position = start + 1
+                if (false_syncs := false_syncs + 1) % _LONG_RUN == 0:
+                    position, passed = pass_false_syncs(data, position)
+                    self.bad_frames += passed
         else:
             position = max(position, len(data) - _LONGEST_SYNC + 1)
         self._skip(data[done:position])

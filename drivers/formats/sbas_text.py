@@ -8,7 +8,7 @@ from drivers.errors import InputError
 from drivers.formats.text import Tally
 from drivers.gpstime import GpsTime
 from drivers.navigation.sbas_decode import message_type
-from drivers.navigation.sbas_frame import PRNS, frame_crc, is_sound, start_time
+from drivers.navigation.sbas_frame import FRAME_BITS, PRNS, frame_crc, is_sound, start_time
 from drivers.records import Record, SbasMessage
 
 _DATE = r"(\d{4}|\d\d?)" + r"[ \t]+(\d\d?)" * 4 + r"[ \t]+(\d\d?(?:\.\d*)?)"
@@ -25,6 +25,8 @@ SBS_FIRST_LINE = re.compile(f"{_SBS}{_HEX}{{16}}".encode())
 RINEX_FIRST_LINE = re.compile(b"[ 0-9.]{9} {11}B[ -~]{39}RINEX VERSION / TYPE")
 
 _FRAME_DIGITS = 64
+_L5 = "L5 SBAS frames"
+_L5_PREAMBLES = (0x5, 0xC, 0x6, 0x9, 0x3, 0xA)  # four bits, and then the type
 _LEAST_STUCK = 10  # so that a short stall of the tags costs only its own frames
 
 
@@ -73,7 +75,9 @@ class SbasTextReader:
     def _read_record(self, text: str) -> None:
         if match := _EMS_LINE.fullmatch(text):
             prn, *date, band, kind, digits = match.groups()
-            if band is None or "5" not in band:  # the tag is the second of the last bit
+            if band is not None and "5" in band:
+                self._tally.unused[_L5] += 1
+            else:  # the tag is the second of the last bit
                 self._take("EMS", int(prn), _calendar(date) + -1, int(kind), int(digits, 16) >> 6)
         elif match := _SBS_LINE.fullmatch(text):
             week, tow_s, prn, kind, digits = match.groups()
@@ -96,12 +100,17 @@ class SbasTextReader:
             if band == "L1":
                 frame = int(self._digits[:_FRAME_DIGITS], 16) >> 6
                 self._take("RINEX-B", int(prn), _calendar(date), self._kind, frame)
+            else:
+                self._tally.unused[_L5] += 1
 
     def _take(self, form: str, prn: int, tag: GpsTime, kind: int, frame: int) -> None:
         if prn not in PRNS:  # QZSS sends another service in the same frames
             return
         if not is_sound(frame) or message_type(frame) != kind:
-            raise ValueError("not an L1 SBAS frame")
+            if frame >> FRAME_BITS - 4 in _L5_PREAMBLES and frame >> FRAME_BITS - 10 & 63 == kind:
+                self._tally.unused[_L5] += 1
+                return
+            raise ValueError("not an SBAS frame")
         message, last = SbasMessage(prn, start_time(frame, tag), frame), self._last.get(prn)
         if last is not None and tag == last.tag:
             if message == last.message:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from drivers.formats.following import Follower
 from drivers.formats.framer import Frame, Framer, Protocol
 from drivers.formats.nmea import NmeaDecoder, sentence_name
-from drivers.formats.rtcm.decoder import Item, RtcmDecoder, message_number
+from drivers.formats.rtcm.decoder import Item, RtcmDecoder, message_number, unread_kind
 from drivers.formats.rtcm.ephemerides import UndatedEphemeris
 from drivers.formats.rtcm.epochs import Epoch
 from drivers.formats.rtcm.weeks import Weeks
@@ -16,6 +16,7 @@ from drivers.records import LeapSeconds, Observations, ReceiverFix, Record
 
 MAX_WAITING = 7200  # records held back for want of a week: two hours at 1 Hz
 _MAX_NAMES = 1024  # kinds of message counted by name; a busy receiver sends a few dozen
+_AFTER_THE_LEAP_TABLE = GpsTime(9999, 0.0)
 RAW_MESSAGES = (0x0210, 0x0215)  # RXM-RAW and RXM-RAWX
 
 
@@ -107,7 +108,9 @@ class Decoder:
         if protocol is Protocol.RTCM:
             if not body:
                 return []  # casters send empty frames to keep the link alive
-            self._count(f"RTCM {message_number(body)}")
+            self._count(f"RTCM {(number := message_number(body))}")
+            if (kind := unread_kind(number)) is not None:
+                self.stats.unused[kind] += 1
             return self._rtcm.decode(body)
         if protocol is Protocol.UBX:
             return [*self._decode_ubx(int.from_bytes(body[:2]), body[4:])]
@@ -152,14 +155,15 @@ class Decoder:
                 return None
             self.time = self._nmea.near = time
             self._ubx.hint(time)
-            return [item.at(time)]
+            return [*self._weeks.take_remarks(), item.at(time)]
         if isinstance(item, UndatedEphemeris):
             toe = self._weeks.toe(item.ephemeris)
             return None if toe is None else [item.at(toe)]
         if isinstance(item, Observations):
             self.time = item.time
         elif isinstance(item, LeapSeconds):
-            self._nmea.leap_s = item.gps_minus_utc_s
+            near, stated = self._nmea.near or _AFTER_THE_LEAP_TABLE, item.gps_minus_utc_s
+            self._nmea.leap_s = stated if near.leap_seconds(stated) == stated else None
         return [item]
 
     def _count(self, name: str) -> None:

@@ -1,6 +1,8 @@
 """Text as people and editors save it: with a byte-order mark, as UTF-16, in Latin-1, with any line end."""
 
 import codecs
+import io
+import re
 import string
 from collections import Counter
 from typing import Protocol
@@ -26,6 +28,7 @@ class Tally(Protocol):
     """Where a reader counts what it has read."""
 
     messages: Counter[str]
+    unused: Counter[str]  # sound data of kinds that are not read
     bad_frames: int
 
 
@@ -52,19 +55,24 @@ def decode_text(data: bytes) -> str:
     """A small file's text, with "\\n" for every line end. Bytes that are not UTF-8 are read as Latin-1."""
     encoding = evident_encoding(data)
     if encoding is None or encoding == "utf-8-sig":
-        # Line by line, so that one Latin-1 comment does not garble the UTF-8 around it.
-        lines = data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)
-        text = "".join(_utf8_or_latin1(line) for line in lines)
+        text = _mostly_utf8(data.removeprefix(codecs.BOM_UTF8))
     else:
         text = data.decode(encoding, errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _utf8_or_latin1(line: bytes) -> str:
+def _mostly_utf8(data: bytes) -> str:
     try:
-        return line.decode()
+        return data.decode()
     except UnicodeDecodeError:
-        return line.decode("latin-1")
+        text = io.StringIO()
+    # Line by line, so that one Latin-1 comment does not garble the UTF-8 around it.
+    for line in re.finditer(rb"[\r\n]*[^\r\n]*", data):
+        try:
+            text.write(line[0].decode())
+        except UnicodeDecodeError:
+            text.write(line[0].decode("latin-1"))
+    return text.getvalue()
 
 
 class Narrower:

@@ -8,7 +8,7 @@ from drivers.gpstime import GpsTime
 from drivers.signals import SIGNAL_CODES
 from drivers.systems import CONSTELLATIONS, PER_SYSTEM, System, constellation_of, system_of
 from monitor.geometry.frames import geodetic_from_ecef
-from monitor.runtime.diagnosis import NO_EPHEMERIDES, RAW_DATA
+from monitor.runtime.diagnosis import NO_EPHEMERIDES, RAW_DATA, unusable_ranges
 from monitor.runtime.inventory import Inventory
 
 Row = tuple[str, str]
@@ -30,6 +30,8 @@ def contents(inventory: Inventory) -> list[Row]:
         ("Link", source.state.message if source.state else ""),
         ("Messages", messages or "none"),
         ("Broken frames", f"{stats.bad_frames:,}; {stats.skipped_bytes:,} bytes skipped"),
+        ("Not used", ", ".join(f"{kind} × {count:,}" for kind, count in sorted(stats.unused.items()))),
+        *(("Note", message) for message in inventory.remarks.values()),
         *_times(inventory),
         *_signals(inventory),
         ("Ephemerides", ephemerides or "none"),
@@ -80,6 +82,7 @@ def _missing_for_all(inventories: list[Inventory]) -> str | None:
     undated = not receiver.dated or receiver.source.decoder.stats.epochs_without_week > 0
     if not receiver.tracked and not (undated and not receiver.toes):
         remedy = "Name it after the receiver's log, to supply navigation data." if receiver.toes else ""
+        remedy = unusable_ranges(receiver.source) or remedy
         return f"integrity needs raw measurements ({RAW_DATA}), and there are none. {remedy}".strip()
     missing = ["the week is unknown. Give the day with --date YYYY-MM-DD."] if undated else []
     if not any(inventory.toes for inventory in inventories):

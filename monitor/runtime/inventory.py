@@ -15,6 +15,7 @@ from drivers.records import (
     Observations,
     ReceiverFix,
     Record,
+    Remark,
     SbasMessage,
     SkyView,
     StationPosition,
@@ -24,6 +25,7 @@ from monitor.runtime.roster import Roster
 from monitor.runtime.source import Source
 
 _ANY_WEEK = GpsTime(2200, 302_400.0)
+_MOST_REMARKS = 12
 _GAP_FACTOR = 1.5  # of the usual interval
 
 
@@ -44,6 +46,7 @@ class Inventory:
         self.fixes = 0
         self.fix_span: tuple[GpsTime, GpsTime] | None = None
         self.sky: SkyView | None = None
+        self.remarks: dict[tuple[str, str | None], str] = {}  # the first blemishes, and the last of the rest
         self._steps_s: Counter[float] = Counter()
 
     @property
@@ -80,6 +83,10 @@ class Inventory:
                         self.fix_span = (self.fix_span[0] if self.fix_span else record.time, record.time)
                 case SkyView():
                     self.sky = record
+                case Remark():
+                    key = record.code, record.message if record.code == "file_blemish" else record.subject
+                    if key in self.remarks or len(self.remarks) < _MOST_REMARKS:
+                        self.remarks[key] = record.message
 
     def _add_epoch(self, epoch: Observations) -> None:
         if self.last is not None:

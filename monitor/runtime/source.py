@@ -1,17 +1,21 @@
 """One source: its link, its decoder, and what is known of it."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from dataclasses import replace
 
 from drivers.errors import InputError
 from drivers.formats.files import FileDecoder
-from drivers.formats.following import Follower
+from drivers.formats.following import Follower, holds_raw
 from drivers.gpstime import GpsTime
 from drivers.links.base import Link, LinkState
-from drivers.links.file import FileLink
+from drivers.links.file import STANDARD_INPUT, FileLink, is_series
+from drivers.links.live import is_live
 from drivers.links.recorder import Input, Mark
-from drivers.records import Ephemeris, Observations, Record, SbasMessage
+from drivers.records import Ephemeris, Observations, Record, Remark, SbasMessage, StationPosition
 from monitor.runtime.dating import LiveDate
+from monitor.runtime.tags import TagFilter
 
 _log = logging.getLogger(__name__)
 # A file with this many records and neither an epoch nor an ephemeris is a long stream of something else.
@@ -31,23 +35,43 @@ def typical(toes: Collection[GpsTime]) -> GpsTime | None:
 
 
 class Source:
+    decoder: FileDecoder
+    held: list[Record]  # decoded by the survey, and not used yet
+    _tags: TagFilter
+    _follower: Follower
+
     def __init__(
         self, name: str, link: Link | None, near: GpsTime | None = None, reference: int | None = None
     ) -> None:
         self.name = name
         self.link = link  # None when a recording's journal supplies the bytes
-        self.near = near
         self.reference = reference  # which GBAS reference receiver it is
         self.merged = False  # read as the receiver's time demands, and not as it arrives
         self.timeless = False  # a file without observations, whose ephemerides serve the whole replay
         self.doubtful = False  # some of its ephemerides may be a week out until it is given a date
         self.live_date: LiveDate | None = None
         self.state: LinkState | None = None
-        self._follower = Follower(changes=reference is not None)
-        self.decoder = FileDecoder(near, self._follower)
-        self._paused = False
-        self.held: list[Record] = []  # decoded by the survey, and not used yet
-        self.ended = False
+        self.label: str | None = None  # for its remarks, where it is not the receiver
+        self.aside: list[str] = []  # what the receiver's aids hold that is not used
+        # What the survey finds at the start of a file:
+        self.first: Observations | None = None
+        self.place: tuple[float, float, float] | None = None
+        self.head = b""
+        # A file can be read ahead, and its recording must replay in the same way.
+        self.from_file = isinstance(link, FileLink) or (
+            link is None and name != STANDARD_INPUT and not is_live(name)
+        )
+        self._raw = False
+        self.near = near
+        self.ended = self._paused = False
+        self.restart(near)
+        if isinstance(link, FileLink):
+            self.look_for_raw(link.plain())
+
+    def look_for_raw(self, pieces: Iterable[bytes]) -> None:
+        with suppress(InputError):  # the replay will come to it
+            self._raw = holds_raw(pieces)
+        self.restart(self.near)
 
     @property
     def live(self) -> bool:
@@ -56,6 +80,18 @@ class Source:
     def decode(self, item: Input) -> list[Record]:
         if self.ended:
             return []
+        records = self._decode(item)
+        if self.from_file:
+            records = self._tags.feed(records) + (self._tags.flush() if isinstance(item, Mark) else [])
+        return records if self.label is None else [self.labelled(record) for record in records]
+
+    def labelled(self, record: Record) -> Record:
+        if not isinstance(record, Remark) or self.label is None:
+            return record
+        subject = f"{self.label}, {record.subject}" if record.subject else self.label
+        return replace(record, message=f"{self.label}: {record.message}", subject=subject)
+
+    def _decode(self, item: Input) -> list[Record]:
         try:
             if isinstance(item, bytes):
                 self._paused = False
@@ -71,7 +107,9 @@ class Source:
         except Exception as error:
             if not self.live:
                 if isinstance(error, InputError):
-                    raise InputError(f"{self.name}: {error}") from None
+                    if isinstance(item, bytes) and (held := self._tags.flush()):
+                        return held  # the decoder raises it again at the next call
+                    raise type(error)(f"{self.name}: {error}") from None
                 raise
             _log.error("%s could not be decoded, and decoding starts afresh: %s", self.name, error)
             self.decoder = FileDecoder(self.decoder.time or self.near, self._follower)
@@ -85,8 +123,11 @@ class Source:
         while not self.ended and (ephemerides or len(self.held) < _SURVEY_RECORDS):
             records = self.decode(self.link.read() or Mark.END)
             self.held += records
+            self.head = self.decoder.head
             for record in records:
                 if isinstance(record, Observations):
+                    self.first = record
+                    self.place = next((r.ecef_m for r in records if isinstance(r, StationPosition)), None)
                     return record.time
                 if isinstance(record, Ephemeris):
                     ephemerides = True
@@ -102,6 +143,9 @@ class Source:
     def restart(self, near: GpsTime | None) -> None:
         """Forgets the survey's reading, to decode from the beginning with this date."""
         if isinstance(self.link, FileLink):
-            self.link.offset = 0
-        self._follower = Follower(changes=self.reference is not None)
-        self.near, self.decoder, self.held, self.ended = near, FileDecoder(near, self._follower), [], False
+            self.link.rewind()
+        self.near, self.ended, self._paused = near, False, False
+        self._follower = Follower(changes=self.reference is not None, raw=self._raw)
+        self._tags = TagFilter(overlaps=is_series(self.name))
+        self.decoder = FileDecoder(near, self._follower)
+        self.held = []

@@ -58,17 +58,32 @@ def test_a_track_is_interpolated_only_across_short_gaps(tmp_path, saved):
     ("text", "words"),
     [
         (HEADER + "2000,1,35,139\n", "line 2: a column is missing"),
-        (HEADER + "2000,1,35,139,nan\n", "line 2: the position is out of range"),
+        (HEADER + "2000,1,35,139,inf\n", "line 2: the position is out of range"),
         (HEADER + "2000,1,35,5,139,5,10\n", "more fields"),
         ("% (lat/lon/height=WGS84/geodetic,Q=1:fix)\n", "ellipsoidal"),
         ("%  GPST e-baseline(m) n-baseline(m) u-baseline(m)\n", "latitude and longitude"),
         (HEADER + '2000,1,35.5,139.5,"1,234"\n', "decimal mark"),
+        pytest.param(HEADER + "9" * 5000, "over 4,096 characters", id="long line"),
+        pytest.param("x\n" * 100_001, "no point in the 100,000 lines", id="no points"),
         ("time,lat,lon\n1,2,3\n", "holds no track"),
     ],
 )
 def test_a_bad_track_is_refused(tmp_path, text, words):
     with pytest.raises(InputError, match=words):
         load(tmp_path, text)
+
+
+@pytest.mark.parametrize("cell", ["", '""', "NaN", "#N/A"])
+def test_an_empty_cell_costs_its_row(tmp_path, cell):
+    truth = load(tmp_path, CSV + f"2001,20,-35.5,149.25,{cell}\n2001,30,-35.5,149.25,130\n")
+    assert (truth(GpsTime(2001, 20.0)), truth(GpsTime(2001, 30.0))) == (None, at_height(130))
+
+
+def test_a_track_over_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("monitor.truth.MAX_BYTES", 2**20)
+    for pack in (bytes, gzip.compress):
+        with pytest.raises(InputError, match="over 1 MB"):
+            load(tmp_path, pack(CSV.encode() * 10_000))
 
 
 def test_every_form_that_rtklib_writes_gives_the_same_track(tmp_path):

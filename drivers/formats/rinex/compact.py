@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from math import nan
 
 from drivers.errors import InputError
+from drivers.formats.rinex.blemishes import Blemishes
 from drivers.formats.rinex.epochs import SATELLITES, EpochLine, EpochMaker, SatelliteRecord, epoch_line
 from drivers.formats.rinex.header import Header
-from drivers.formats.text import Tally
 from drivers.records import Record
 from drivers.systems import system_of
 
@@ -53,10 +53,12 @@ class _Track:
 
 
 class CompactBody:
-    def __init__(self, header: Header, tally: Tally) -> None:
+    def __init__(self, header: Header, blemishes: Blemishes, maker: EpochMaker) -> None:
         self.header_lines_due = 0  # announced by an event
         self._header = header
-        self._maker = EpochMaker(header, tally)
+        self._maker = maker
+        self._blemishes = blemishes
+        self._damaged_line = 0
         self._restart, self._names_start = ("&", 32) if header.version == 2 else (">", 41)
         self._text = ""  # the last epoch line
         self._epoch: EpochLine | None = None
@@ -68,25 +70,25 @@ class CompactBody:
         try:
             return self._read(line)
         except (ValueError, OverflowError):
-            self._maker.lose()
-            self._epoch, self._lines_lost = None, 0
+            self._maker.lose("the compact data is damaged here or just above, and is lost until it restarts")
+            self._epoch, self._lines_lost, self._damaged_line = None, 0, self._blemishes.line
             return []
 
     def close(self, rest: str) -> list[Record]:
         # A number cut short looks like any other, so `rest` is of no use.
         if self._epoch is not None or rest.strip():
-            self._maker.lose()
+            self._maker.lose("the file ends inside an epoch")
         if self._lines_lost:
             raise InputError(
-                f"the Hatanaka file is damaged, and its last {self._lines_lost:,} lines cannot be restored: "
-                "fetch it again"
+                f"the Hatanaka file is damaged by line {self._damaged_line}, and its last "
+                f"{self._lines_lost:,} lines cannot be restored: fetch it again"
             )
         return []
 
     def _read(self, line: str) -> list[Record]:
         if line.startswith(self._restart) and epoch_line(_patched("", line), self._header.version):
             if self._epoch is not None:
-                self._maker.lose()
+                self._maker.lose("the epoch before this line is cut short")
             self._text, self._tracks, self._epoch, self._lines_lost = "", {}, None, None
         if self._lines_lost is not None:
             self._lines_lost += bool(line.strip())

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.formats.continuity import Continuity
+from drivers.formats.rinex.blemishes import Blemishes
 from drivers.formats.rinex.fields import calendar_time
 from drivers.formats.rinex.header import Header
-from drivers.formats.text import Tally
+from drivers.gpstime import GpsTime
 from drivers.records import Observations, Record
 from drivers.systems import SATELLITE_NAMES, satellite_named, system_of
 
@@ -19,6 +20,7 @@ _EVENTS = range(2, 6)
 _NEW_SITE = 3
 _SLIP_RECORDS = 6
 _LARGEST = 1e10  # what fourteen columns with three decimals can hold
+_INDICATORS = {"": 0, " ": 0} | {str(digit): digit for digit in range(10)}
 
 # Events may leave the time blank, and some writers put the count of version 3 a column early.
 _EPOCH_LINE_2 = re.compile(r"((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}| {26})  ([0-6])([ \d]{2}\d)", re.ASCII)
@@ -56,14 +58,18 @@ class SatelliteRecord(NamedTuple):
 
 
 class EpochMaker:
-    def __init__(self, header: Header, tally: Tally) -> None:
+    def __init__(self, header: Header, blemishes: Blemishes, before: "EpochMaker | None") -> None:
+        """`before` made the epochs of the file before, whose arcs go on if this one follows at once."""
         self._header = header
-        self._tally = tally
-        self._continuity = Continuity()
+        self._blemishes = blemishes
+        self._continuity: Continuity = before._continuity if before else Continuity()
+        self._time: GpsTime | None = before._time if before else None
+        self._interval_s: float = before._interval_s if before else 0.0
+        self._opening = True
 
-    def lose(self) -> None:
+    def lose(self, what: str, line: int | None = None) -> None:
         """Count a broken epoch. Any loss of lock that it told of is lost with it."""
-        self._tally.bad_frames += 1
+        self._blemishes.note(what, line)
         self._continuity.interrupt()
 
     def announce(self, line: EpochLine) -> None:
@@ -76,18 +82,23 @@ class EpochMaker:
         if line.flag == _SLIP_RECORDS:
             return []
         time = self._header.gps_time(calendar_time(line.time))
+        step_s = 0.0 if self._time is None else time - self._time
+        if self._opening and not 0 < step_s < 1.5 * self._interval_s:
+            self._continuity.interrupt()
+        self._time, self._interval_s, self._opening = time, step_s, False
         unique = {record.satellite: record for record in satellites}
         rows = [row for satellite in sorted(unique) for row in self._rows(unique[satellite])]
         table = np.array(rows, dtype=np.float64).reshape(-1, 7).T.copy()
         satellite, signal, indicator = table[:3].astype(np.int64)
         values = table[3:]
-        if (np.abs(values) >= _LARGEST).any():
-            raise ValueError("a value is too large")
+        if (too_large := np.abs(values) >= _LARGEST).any():
+            values[too_large] = nan
+            self._blemishes.note("a value of the epoch that ends here is too large, and is left out")
         range_m, phase_cycles, doppler_hz, cn0_dbhz = values
         has_phase = ~np.isnan(phase_cycles)
         slip = self._continuity.slips(satellite, signal, has_phase, indicator & 1 != 0)
         half_cycle = has_phase & (indicator & 2 != 0)
-        self._tally.messages[f"RINEX {self._header.version} epoch"] += 1
+        self._blemishes.tally.messages[f"RINEX {self._header.version} epoch"] += 1
         return [
             Observations(
                 time, satellite, signal, range_m, phase_cycles, doppler_hz, cn0_dbhz, slip, half_cycle
@@ -103,5 +114,5 @@ class EpochMaker:
         for signal, code, phase, doppler, strength in self._header.columns[system]:
             if isnan(values[code]) and (isnan(values[phase]) or self._header.version == 2):
                 continue
-            indicator = int(indicators[phase : phase + 1].strip() or 0)
+            indicator = _INDICATORS.get(indicators[phase : phase + 1], 1)  # an unreadable one may mean a slip
             yield satellite, signal, indicator, values[code], values[phase], values[doppler], values[strength]

@@ -94,8 +94,7 @@ class Header:
         if self._time_system == "BDT":
             return tag + _BEIDOU_BEHIND_GPS_S
         if self._time_system in ("GLO", "UTC"):
-            known_s = (tag + tag.known_leap_seconds()).known_leap_seconds()
-            return tag + (known_s if self._leap_s is None else self._leap_s)
+            return tag + (tag + tag.known_leap_seconds()).leap_seconds(self._leap_s)
         return tag
 
     def _columns(self, system: System) -> list[Columns]:

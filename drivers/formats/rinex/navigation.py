@@ -4,10 +4,10 @@ from collections import deque
 from contextlib import suppress
 from dataclasses import replace
 
+from drivers.formats.rinex.blemishes import Blemishes
 from drivers.formats.rinex.epochs import SATELLITES
 from drivers.formats.rinex.fields import calendar_time, klobuchar, number
 from drivers.formats.rinex.header import Header
-from drivers.formats.text import Tally
 from drivers.gpstime import DAY_S, WEEK_S, GpsTime
 from drivers.navigation.accuracy import NO_URA, accuracy_index, ura_m
 from drivers.navigation.ephemeris import from_values
@@ -36,15 +36,17 @@ _SOURCES = (
     (1 << 9, NavMessage.INAV), (1 << 8, NavMessage.FNAV), (0b101, NavMessage.INAV), (0b010, NavMessage.FNAV),
 )  # fmt: skip
 _VERSION_2_SYSTEMS = {"N": "G", "L": "E", "E": "E", "G": "R", "H": "S"}  # by the file's type
+_OTHER_SYSTEMS = {"R": "GLONASS", "C": "BeiDou", "J": "QZSS", "I": "NavIC", "S": "SBAS"}
 _WHOLE_METRES = (2, 4, 8)  # the nominal GPS accuracies that could be indices (IS-GPS-200, 20.3.3.3.1.3)
 _MOST_DOUBTFUL = 100_000  # records that may have to be read again: most of a year
 
 
 class NavigationBody:
-    def __init__(self, header: Header, tally: Tally) -> None:
+    def __init__(self, header: Header, blemishes: Blemishes) -> None:
         self.header_lines_due = 0  # navigation files have no events
         self._header = header
-        self._tally = tally
+        self._blemishes, self._tally = blemishes, blemishes.tally
+        self._start = 0  # the number of the record's first line
         self._title: list[str] = []  # in RINEX 4, a record's kind, satellite and message
         self._lines: list[str] = []
         self._length = 0  # of the record being read; 0 while none is wanted
@@ -56,10 +58,11 @@ class NavigationBody:
             line = self._widened(line)
         if self._header.version == 4:
             if line.startswith(">"):
-                self._begin_titled(line[1:].split())
-                return []
+                return self._begin_titled(line[1:].split())
         elif line[:3].strip():
-            self._begin(_EPHEMERIS_LINES if line[:3] in SATELLITES else 0)
+            records = self._begin(_EPHEMERIS_LINES if line[:3] in SATELLITES else 0, line[:3])
+            self._lines.append(line)
+            return records
         if not self._length or not line.strip():
             return []
         self._lines.append(line)
@@ -67,8 +70,7 @@ class NavigationBody:
 
     def close(self, rest: str) -> list[Record]:
         records = self.read(rest)
-        self._begin(0)
-        return records
+        return records + self._begin(0)
 
     def _widened(self, line: str) -> str:
         """A RINEX 2 line in the columns of RINEX 3, which begin with a system letter."""
@@ -77,23 +79,35 @@ class NavigationBody:
         letter = "E" if self._header.system_letter == "E" else _VERSION_2_SYSTEMS[self._header.kind]
         return (letter if line[:2].strip() else " ") + line
 
-    def _begin(self, length: int) -> None:
-        self._tally.bad_frames += bool(self._length)
-        self._lines, self._length = [], length
+    def _begin(self, length: int, name: str = "") -> list[Record]:
+        """Gives up an unfinished record, of which only bad health counts."""
+        warning = self._warning(self._fields()) if self._length else None
+        if self._length:
+            self._blemishes.note("the record lacks a line, and is left out", self._start)
+        if not length and name[1:].strip().isdigit() and name[0] in _OTHER_SYSTEMS:
+            self._tally.unused[f"{_OTHER_SYSTEMS[name[0]]} ephemerides"] += 1
+        self._lines, self._length, self._start = [], length, self._blemishes.line
+        return [warning] if warning else []
 
-    def _begin_titled(self, title: list[str]) -> None:
-        self._title = title
+    def _begin_titled(self, title: list[str]) -> list[Record]:
         match title:
             case ["EPH", name, "LNAV" | "INAV" | "FNAV", *_] if name in SATELLITES:
-                self._begin(_EPHEMERIS_LINES)
+                records = self._begin(_EPHEMERIS_LINES)
+            case ["EPH", name, *_]:
+                records = self._begin(0, name)
             case ["ION", name, "LNAV", *_] if name.startswith("G"):
-                self._begin(_IONOSPHERE_LINES)
+                records = self._begin(_IONOSPHERE_LINES)
             case _:
-                self._begin(0)
+                records = self._begin(0)
+        self._title = title
+        return records
+
+    def _fields(self) -> list[str]:
+        return [line[start : start + _FIELD] for line in self._lines for start in range(4, 80, _FIELD)]
 
     def _finish(self) -> list[Record]:
         length, self._length = self._length, 0
-        fields = [line[start : start + _FIELD] for line in self._lines for start in range(4, 80, _FIELD)]
+        fields = self._fields()
         try:
             if length == _IONOSPHERE_LINES:
                 model = klobuchar([_value(field) for field in fields[1:9]])
@@ -103,7 +117,7 @@ class NavigationBody:
         except (ValueError, KeyError):  # a value that is malformed, or missing
             if length == _EPHEMERIS_LINES and (warning := self._warning(fields)):
                 return [warning]
-            self._tally.bad_frames += 1
+            self._blemishes.note("a value is missing or unreadable, so the record is left out", self._start)
             return []
         self._tally.messages[f"RINEX {self._header.version} {ephemeris.message}"] += 1
         return self._reread(ephemeris, accuracy) if ephemeris.message is NavMessage.LNAV else [ephemeris]
@@ -128,22 +142,25 @@ class NavigationBody:
         try:
             satellite = SATELLITES[self._lines[0][:3]]
             named = dict(zip(_NAMES[system_of(satellite)], fields, strict=False))
-            if not _value(named["health"]):
+            if _value(named["health"]) not in range(1, 512):
                 return None
-        except (ValueError, KeyError):
+        except (ValueError, LookupError):
             return None
         message, sent = constellation_of(satellite).messages[0], None
         with suppress(ValueError, KeyError):
             message = self._galileo_message(int(_value(named["sources"])))
-        with suppress(ValueError):
+        with suppress(ValueError, KeyError):
             sent = _sent(calendar_time(fields[0]), _value(named["sent_s"]))
         return HealthWarning(satellite, message, sent)
 
     def _ephemeris(self, satellite: int, fields: list[str]) -> tuple[Ephemeris, float]:
         """With its accuracy as written, or -1."""
         system, toc = system_of(satellite), calendar_time(fields[0])
-        named = zip(_NAMES[system], fields, strict=False)
-        values = {name: _value(field) for name, field in named if name and field.strip()}
+        named = {
+            name: field for name, field in zip(_NAMES[system], fields, strict=False) if name and field.strip()
+        }
+        sent = named.pop("sent_s", None)
+        values = {name: _value(field) for name, field in named.items()}
         values["toc_s"] = toc.tow_s
         if not (0 <= values["issue"] < 1024 and values["health"] in range(512)):
             raise ValueError("an impossible issue or health")
@@ -154,9 +171,12 @@ class NavigationBody:
             message = self._galileo_message(int(values.get("sources", 0)))
         values["accuracy_index"] = accuracy_index(message, values.get("accuracy_m"))
         ephemeris = from_values(satellite, message, values, toc)
-        return replace(ephemeris, sent=_sent(ephemeris.toe, values.get("sent_s"))), values.get(
-            "accuracy_m", -1.0
-        )
+        try:
+            sent_s = None if sent is None else _value(sent)
+        except ValueError:
+            sent_s = None
+            self._blemishes.note("the time of sending cannot be read, and is left out")
+        return replace(ephemeris, sent=_sent(ephemeris.toe, sent_s)), values.get("accuracy_m", -1.0)
 
     def _galileo_message(self, sources: int) -> NavMessage:
         if self._title and self._title[2] != NavMessage.LNAV:

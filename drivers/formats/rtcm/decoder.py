@@ -29,6 +29,21 @@ def message_number(payload: bytes) -> int:
     return int.from_bytes(payload[:2]) >> 4 if len(payload) >= 2 else 0
 
 
+_UNREAD = {
+    **{base + level: f"RTCM MSM{level}" for base in msm.MSM_BASE.values() for level in (1, 2, 3)},
+    **{number: f"RTCM {number}" for number in (1001, 1003)},
+    1020: "GLONASS ephemerides",
+    1041: "NavIC ephemerides",
+    1042: "BeiDou ephemerides",
+    1044: "QZSS ephemerides",
+}
+
+
+def unread_kind(number: int) -> str | None:
+    """The name of a message that a user may take for the ranges or the ephemerides that are needed."""
+    return _UNREAD.get(number)
+
+
 class RtcmDecoder:
     """Tells `weeks` what it hears about time, and leaves the dating of its items to the caller."""
 

@@ -7,7 +7,6 @@ from drivers.records import StationPosition
 GPS_EPOCH_MJD = 44_244
 MJD_MODULUS = 1 << 16  # the field starts again in April 2038
 POSITION_STEP_M = 1e-4
-_MOST_NEW_LEAPS = 10  # beyond the built-in table, which is decades' worth
 
 
 def decode_position(payload: bytes) -> StationPosition | None:
@@ -31,6 +30,6 @@ def decode_date(payload: bytes) -> tuple[GpsTime | None, int | None]:
         return None, None
     utc = GpsTime(0, 0.0) + ((mjd - GPS_EPOCH_MJD) % MJD_MODULUS * DAY_S + second)
     # 255 means "not provided", and fewer than the table knows is a receiver's default.
-    if not 0 <= leap_s - utc.known_leap_seconds() <= _MOST_NEW_LEAPS:
+    if leap_s != utc.leap_seconds(leap_s):
         return utc + utc.known_leap_seconds(), None
     return utc + leap_s, leap_s

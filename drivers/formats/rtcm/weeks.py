@@ -1,57 +1,101 @@
 """Gives full weeks to RTCM's times, from what the stream or the caller says and never from a clock."""
 
+from drivers.formats.rtcm.epochs import apart_s
 from drivers.gpstime import DAY_S, WEEK_S, GpsTime, full_week
-from drivers.records import Ephemeris
+from drivers.records import Ephemeris, Remark
 from drivers.systems import NavMessage, System
 
 _HOUR_S = 3600
 _FIRST_WEEK = 1024  # an earlier date is the default of a receiver that has not found the time yet
 _FRESH_S = 4 * _HOUR_S  # how long a Galileo ephemeris is valid (OS SDD)
+_WITNESSES = 3  # satellites, to overrule a stated date
 _GPS_LEAD_S = 2 * _HOUR_S  # how long before its toe a GPS ephemeris is first sent
 
 
-def _apart_s(tow_s: float, other_s: float) -> float:
-    """The first time of week less the second, the short way round."""
-    return (tow_s - other_s + WEEK_S / 2) % WEEK_S - WEEK_S / 2
-
-
 class Weeks:
-    """From weakest to strongest, the evidence is a hint, fresh Galileo ephemerides, and a stated date."""
+    """From weakest to strongest, the evidence is a hint, fresh Galileo ephemerides, and a stated date.
+
+    A stated date still loses to ephemerides from a later week, and to ephemerides that a hint agrees with.
+    """
 
     def __init__(self) -> None:
         self._anchor: GpsTime | None = None  # within half a week of the present
         self._stated = False
         self._from_galileo = False
         self._galileo_toes: dict[int, GpsTime] = {}
+        self._gps_toes: dict[int, GpsTime] = {}  # with the week as sent, modulo 1024
+        self._hint: GpsTime | None = None
+        self._doubted: GpsTime | None = None  # a date that would move running epochs to another week
+        self._remarks: list[Remark] = []
         self._heard_tow_s: float | None = None
         self._epoch: GpsTime | None = None
         self._unbroken_s = 0.0
         self._toe: GpsTime | None = None
 
     def hint(self, near: GpsTime) -> None:
+        self._hint = near
         if not (self._stated or self._from_galileo):
             self._move(near)
 
     def state(self, time: GpsTime) -> None:
         """Takes a date from the stream. Once there is one, another must fit the epochs to replace it."""
-        if time.week >= _FIRST_WEEK and (self._fits(time) or not self._stated):
-            self._stated = True
-            self._move(time)
+        if time.week < _FIRST_WEEK or (self._stated and not self._fits(time)):
+            return
+        if self._epoch and self._fits(self._epoch) and abs(time - self._epoch) > WEEK_S / 2:
+            doubted, self._doubted = self._doubted, time
+            if (self._stated or self._from_galileo) and not (doubted and abs(time - doubted) < _HOUR_S):
+                self._disbelieve(time)
+                return
+        else:
+            self._doubted = None
+        self._stated = True
+        self._move(time)
+        if self._doubted or self._epoch is None:
+            self._review_date()
+
+    def take_remarks(self) -> list[Remark]:
+        remarks, self._remarks = self._remarks, []
+        return remarks
 
     def hear_epoch(self, tow_s: float) -> None:
-        self._heard_tow_s = tow_s
+        first, self._heard_tow_s = self._epoch is None, tow_s
         if self._anchor is None:
             self._consult_galileo()
+        elif first:
+            self._review_date()
 
     def hear_ephemeris(self, undated: Ephemeris) -> None:
-        if undated.message is not NavMessage.LNAV:
+        if undated.message is NavMessage.LNAV:
+            self._gps_toes[undated.satellite] = undated.toe
+        else:
             self._galileo_toes[undated.satellite] = self._galileo_toe(undated.toe)
             self._consult_galileo()
+        self._review_date()
+
+    def _review_date(self) -> None:
+        """Old ephemerides can look fresh a week later, but none can come from the future."""
+        tow_s, stated = self._heard_tow_s, self._anchor
+        if tow_s is None or stated is None or not self._stated:
+            return
+        gps = [GpsTime(full_week(t.week, 1024, stated.week), t.tow_s) for t in self._gps_toes.values()]
+        toes = [toe for toe in (*gps, *self._galileo_toes.values()) if toe.tow_s >= _GPS_LEAD_S]
+        weeks = [toe.week for toe in toes if abs(toe.tow_s - tow_s) < _FRESH_S]
+        if not (agreed := [week for week in set(weeks) if weeks.count(week) >= _WITNESSES]):
+            return
+        time, said = GpsTime(max(agreed), tow_s), stated.nearest(tow_s)
+        hinted = self._hint is not None and abs(time - self._hint) < WEEK_S / 2
+        if time.week != said.week and (hinted or (time > said and said.week not in agreed)):
+            self._disbelieve(stated)
+            self._move(time)
+
+    def _disbelieve(self, stated: GpsTime) -> None:
+        message = f"The stream gives the date {stated.calendar():%Y-%m-%d}, which better evidence contradicts"
+        self._remarks = [Remark("false_date", message)]
 
     def epoch_time(self, tow_s: float) -> GpsTime | None:
         if self._anchor is None:
             return None
-        if self._epoch and abs(step_s := _apart_s(tow_s, self._epoch.tow_s)) < _HOUR_S:
+        if self._epoch and abs(step_s := apart_s(tow_s, self._epoch.tow_s)) < _HOUR_S:
             self._epoch = self._epoch.nearest(tow_s)
             self._unbroken_s += step_s
             # A false time of week must not drag the anchor so far that the true one lands in another week.
@@ -72,7 +116,7 @@ class Weeks:
         return self._toe
 
     def _fits(self, time: GpsTime) -> bool:
-        return self._heard_tow_s is None or abs(_apart_s(time.tow_s, self._heard_tow_s)) < _HOUR_S
+        return self._heard_tow_s is None or abs(apart_s(time.tow_s, self._heard_tow_s)) < _HOUR_S
 
     def _move(self, anchor: GpsTime) -> None:
         self._anchor = anchor

@@ -1,16 +1,19 @@
 """What a prediction starts from: almanacs, navigation files, recordings and nominal constellations."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 
 from drivers.errors import InputError
 from drivers.formats.almanac import is_almanac, read_almanac
-from drivers.formats.compression import unpacked
+from drivers.formats.compression import UnreadFormatError, unpacked
 from drivers.formats.files import FileDecoder
 from drivers.formats.text import decode_text
 from drivers.gpstime import GpsTime
+from drivers.links.file import FileLink, open_files
 from drivers.records import Ephemeris, Klobuchar, LeapSeconds, Observations, Record, SbasMessage
 from drivers.systems import PER_SYSTEM, System, listed, system_of
 from monitor.analysis.prediction.nominal import NOMINAL, nominal
@@ -87,35 +90,33 @@ def load_navigation(names: Sequence[str], today: GpsTime, day: GpsTime | None = 
     navigation = Navigation()
     almanacs: dict[str, str] = {}
     decoders: list[tuple[str, FileDecoder]] = []
-    name = ""
-    try:
-        for name in names:
-            if name.lower() in NOMINAL and not Path(name).exists():
-                navigation.nominal.append(name.lower())
-                continue
-            with Path(name).expanduser().open("rb") as file:
-                data = file.read(_CHUNK_BYTES)
-                if is_almanac(text := decode_text(unpacked(data, _CHUNK_BYTES))):
-                    almanacs[name] = text
-                    continue
-                decoders.append((name, decoder := FileDecoder(day)))
-                while data:
-                    navigation.take(decoder.feed(data))
-                    data = file.read(_CHUNK_BYTES)
-                navigation.take(decoder.close())
-        for name, text in almanacs.items():  # noqa: B007 - the handlers below name the file
+    for name in names:
+        if name.lower() in NOMINAL and not Path(name).exists():
+            navigation.nominal.append(name.lower())
+        elif name != "-" and not Path(name).expanduser().exists():
+            raise InputError(
+                f"Cannot read {name}: No such file or directory. Give a file, or one of {', '.join(NOMINAL)}."
+            )
+        else:
+            for link in open_files(name):
+                archived = isinstance(link, FileLink) and link.in_archive
+                chunks = iter(link.read, b"") if isinstance(link, FileLink) else link.read_all()
+                with suppress(UnreadFormatError) if archived else nullcontext(), _about(link.name):
+                    if isinstance(found := _read(chunks, navigation, day), str):
+                        almanacs[link.name] = found
+                    else:
+                        decoders.append((link.name, found))
+    for name, text in almanacs.items():
+        with _about(name):
             navigation.almanac += read_almanac(text, day or navigation.time or today)
-        for name, decoder in decoders:  # noqa: B007
+    for name, decoder in decoders:
+        with _about(name):
             _finish(decoder, navigation)
-    except OSError as error:
-        raise InputError(
-            f"Cannot read {name}: {error.strerror}. Give a file, or one of {', '.join(NOMINAL)}."
-        ) from None
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
     if not navigation.orbits():
+        kinds = " and ".join(sorted({kind for _, decoder in decoders for kind in decoder.stats.unused}))
+        only = f", only {kinds}" if kinds else ""
         raise InputError(
-            f"There are no {listed()} orbits in {', '.join(names)}. Add an almanac or navigation data."
+            f"There are no {listed()} orbits in {', '.join(names)}{only}. Add an almanac or navigation data."
         )
     # A decoder that learns how to read the accuracies gives its earlier ephemerides again.
     last = {replace(e, accuracy_m=None, index_is_metres=False): e for e in navigation.broadcast}
@@ -124,12 +125,37 @@ def load_navigation(names: Sequence[str], today: GpsTime, day: GpsTime | None = 
     return navigation
 
 
+@contextmanager
+def _about(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise error if name in str(error) else type(error)(f"{name}: {error}") from None
+
+
+def _read(chunks: Iterator[bytes], navigation: Navigation, day: GpsTime | None) -> str | FileDecoder:
+    """The text of an almanac, or the decoder that has read anything else into `navigation`."""
+    head = b""
+    while len(head) < _CHUNK_BYTES and (chunk := next(chunks, b"")):
+        head += chunk
+    if is_almanac(text := decode_text(unpacked(head, _CHUNK_BYTES))):
+        return text
+    decoder = FileDecoder(day)
+    for chunk in chain([head], chunks):
+        navigation.take(decoder.feed(chunk))
+    navigation.take(decoder.close())
+    if not (decoder.stats.messages or decoder.stats.unused):
+        raise UnreadFormatError(
+            f"this is {decoder.foreign}"
+            if decoder.foreign
+            else "this is no YUMA or SEM almanac, RINEX, SBAS or receiver data. "
+            "Check that it is the right file."
+        )
+    return decoder
+
+
 def _finish(decoder: FileDecoder, navigation: Navigation) -> None:
     """Gives a file that lacks a week the date of the others."""
-    if not decoder.stats.messages:
-        raise InputError(
-            "this is no YUMA or SEM almanac, RINEX, SBAS or receiver data. Check that it is the right file."
-        )
     if decoder.waiting:
         if navigation.time is None:
             raise InputError("it does not say which week it is from. Give the day with --date YYYY-MM-DD.")

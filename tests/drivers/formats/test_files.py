@@ -6,12 +6,14 @@ import io
 import lzma
 import random
 import zipfile
-from functools import cache
+from functools import cache, partial
 
 import hatanaka
+import ncompress
 import pytest
 
 from drivers.errors import InputError
+from drivers.formats import compression, files
 from drivers.formats.files import FileDecoder
 from drivers.formats.stream import Decoder
 from drivers.formats.ubx import encode_frame
@@ -41,6 +43,10 @@ def with_comment(content, comment):
     return head + mark + b"\n" + comment.ljust(60) + b"COMMENT" + body
 
 
+def compress(content):
+    return ncompress.compress(content)
+
+
 VARIANTS = {
     "mark": lambda b: b"\xef\xbb\xbf" + b,
     "utf-16": lambda b: b.decode().replace("\n", "\r\n").encode("utf-16"),
@@ -55,6 +61,12 @@ VARIANTS = {
     "trimmed": lambda b: b"\n".join(line.rstrip() for line in b.split(b"\n")),
     "dos end mark": lambda b: b + b"\x1a",
     "gzip": gzip.compress,
+    "bzip2": bz2.compress,
+    "xz": lzma.compress,
+    "compress": compress,
+    "members of each kind": lambda b: (
+        bz2.compress(b[:999]) + lzma.compress(b[999:1999]) + gzip.compress(b[1999:])
+    ),
     "gzip members": lambda b: gzip.compress(b[:999]) + gzip.compress(b"") + gzip.compress(b[999:]) + bytes(9),
     "gzip of utf-16": lambda b: gzip.compress(b.decode().encode("utf-16")),
 }
@@ -87,7 +99,7 @@ def test_frames_are_never_delayed():
     assert ours.stats == plain.stats
 
 
-@pytest.mark.parametrize("start", [b"\xff\xfe", b"A\0B\0", b"\x1f\x8b", b"\xef\xbb", b"PK"])
+@pytest.mark.parametrize("start", [b"\xff\xfe", b"A\0B\0", b"\x1f\x8b", b"\xef\xbb", b"PK", b"BZh"])
 def test_binary_that_begins_like_something_else(start):
     assert comparable(decode(start + sample("ubx"), 5)[0]) == expected("ubx")
 
@@ -118,11 +130,33 @@ def test_what_precedes_damage_is_given_before_the_error():
         decoder.close()
 
 
-def test_a_gzip_bomb_is_refused_early():
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, partial(lzma.compress, preset=0), compress])
+def test_a_bomb_is_refused_early(pack):
     decoder = FileDecoder()
     with pytest.raises(InputError, match="expands more than 100 times"):
-        decoder.feed(gzip.compress(bytes(30_000_000)))
+        decoder.feed(pack(bytes(12_000_000)))
+        decoder.close()
     assert decoder.stats.skipped_bytes < 3_000_000
+
+
+@pytest.mark.parametrize("pack", [bz2.compress, lzma.compress, compress])
+def test_damaged_packing_is_named(pack):
+    packed = pack(sample("nav"))
+    with pytest.raises(InputError, match="data is damaged"):
+        decode(packed[:30] + b"\xff" * 30 + packed[60:])
+
+
+def test_the_other_limits_of_a_file(monkeypatch):
+    monkeypatch.setattr(compression, "MAX_Z_BYTES", 2000)
+    with pytest.raises(InputError, match=r"\.Z file holds over"):
+        decode(compress(sample("nav")))
+    monkeypatch.setattr(compression, "_XZ_MEMORY_BYTES", 2**20)
+    with pytest.raises(InputError, match="over 1 MB of memory"):
+        decode(lzma.compress(sample("nav")))
+    monkeypatch.setattr(files, "MAX_LEAD_BYTES", 2**20)
+    with pytest.raises(InputError, match="first 1 MB hold no UBX"):
+        decode(bytes(2**20 + 1))
+    assert comparable(decode(sample("ubx") + bytes(2**20 + 1))[0]) == expected("ubx")
 
 
 def test_an_endless_line_is_refused():
@@ -140,10 +174,8 @@ def zipped(content):
     ("pack", "remedy"),
     [
         (zipped, "unzip"),
-        (bz2.compress, "bzip2 -d"),
-        (lzma.compress, "xz -d"),
-        (lambda b: hatanaka.compress(b, compression="Z"), "gzip -d"),
-        (lambda b: gzip.compress(gzip.compress(b)), "gzip -d"),
+        (lambda b: b"\x28\xb5\x2f\xfd" + b, "zstd -d"),
+        (lambda b: gzip.compress(bz2.compress(b)), "inside another"),
     ],
 )
 def test_other_archives_get_their_remedy(pack, remedy):

@@ -6,7 +6,7 @@ import pytest
 
 from drivers.errors import InputError
 from drivers.gpstime import GpsTime
-from drivers.records import Ephemeris, HealthWarning, Klobuchar, LeapSeconds, Observations
+from drivers.records import Ephemeris, HealthWarning, Klobuchar, LeapSeconds, Observations, Remark
 from drivers.signals import SIGNAL_CODES
 from drivers.systems import NavMessage
 from tests.drivers.navigation.samples import (
@@ -17,6 +17,7 @@ from tests.drivers.navigation.samples import (
     comparable,
     decode,
     ephemeris,
+    only,
 )
 
 LNAV, INAV, FNAV = NavMessage
@@ -55,7 +56,8 @@ def event(flag, *lines):
 def read(text, bad_frames=0):
     records, stats = decode(text.encode())
     assert (stats.bad_frames, stats.skipped_bytes) == (bad_frames, 0)
-    return records
+    assert len(only(Remark, records)) == bad_frames
+    return [record for record in records if not isinstance(record, Remark)]
 
 
 def read_both_ways(text):
@@ -127,7 +129,7 @@ def test_version_2_wraps_names_and_values():
     first, second = read_both_ways(
         header(2.11, "O", TYPES_2) + lines + comment + lines.replace("30.0", "31.0", 1)
     )
-    assert (first.time.utc_text(0), second.time - first.time) == ("1999-12-31T23:59:30.000Z", 1)
+    assert (str(first.time.calendar()), second.time - first.time) == ("1999-12-31 23:59:30", 1)
     assert first.satellite.tolist() == [*np.repeat([1, *range(3, 14)], 2), 75]
     assert [SIGNAL_CODES[signal] for signal in first.signal[-3:]] == ["1C", "2W", "1X"]
     assert first.range_m[-3:].tolist() == [20e6 + 12, 20e6 + 5, 20e6 + 13]
@@ -137,12 +139,10 @@ def test_version_2_wraps_names_and_values():
 @pytest.mark.parametrize(
     "broken",
     [
-        epoch(1).replace("  1\n", "  2\n"),
-        epoch(1).replace("21000001", "21OOOOO1"),
-        epoch(1).replace("21000001.000", "         inf"),
         epoch(1).replace("02 04", "02 31"),
         epoch(1).replace(">", "?"),
-        epoch(1)[:60] + "\n",
+        epoch(1).split("\n", 1)[0] + "\n",
+        epoch(1).split("\n", 1)[1],
     ],
 )
 def test_a_broken_epoch_costs_no_other(broken):
@@ -154,7 +154,7 @@ def test_a_cut_never_gives_a_wrong_value():
     text = header(3.04, "O", TYPES) + epoch(0) + epoch(1)
     for whole in (text, hatanaka.rnx2crx(text)):
         for length in range(whole.index("END OF HEADER") + 13, len(whole)):
-            for cut in decode(whole[:length].encode())[0]:
+            for cut in only(Observations, decode(whole[:length].encode())[0]):
                 numbers = np.concatenate((cut.range_m, cut.phase_cycles, cut.doppler_hz, cut.cn0_dbhz))
                 assert set(numbers[~np.isnan(numbers)]) <= {21e6 + cut.time.tow_s, 110e6, -1.5, 45}
     assert len(read(text[:-22], bad_frames=1)) == 1
@@ -260,7 +260,8 @@ def test_bad_health_counts_without_an_orbit(message, version):
 def test_a_cut_last_record_is_counted():
     text = header(3, "N") + record(LNAV) * 2
     assert len(read(text.rstrip())) == 2
-    for missing in (3, 30, 300):
+    assert read(text[:-3], bad_frames=1)[1].sent is None
+    for missing in (30, 300):
         assert len(read(text[:-missing], bad_frames=1)) == 1
 
 

@@ -9,7 +9,7 @@ from drivers.formats import stream
 from drivers.formats.rtcm import encode_date, encode_ephemeris, encode_msm7, encode_station
 from drivers.formats.stream import Decoder
 from drivers.gpstime import DAY_S, WEEK_S, GpsTime
-from drivers.records import Ephemeris, LeapSeconds, Observations, StationPosition
+from drivers.records import Ephemeris, LeapSeconds, Observations, Remark, StationPosition
 from drivers.systems import NavMessage
 from tests.drivers.formats import streams
 from tests.drivers.formats.streams import (
@@ -166,6 +166,39 @@ def test_a_receivers_default_date_and_leap_seconds_are_not_believed():
     for leap_s in (0, 255):
         records = decode(streams.with_field(encode_date(NOW, 18), 62, 8, leap_s) + epochs(NOW))
         assert (times(records), only(LeapSeconds, records)) == ([NOW], [])
+
+
+def fresh(message):
+    return b"".join(ephemeris(message, NOW, prn) for prn in range(1, 5))
+
+
+@pytest.mark.parametrize("message", [NavMessage.LNAV, NavMessage.INAV])
+@pytest.mark.parametrize(("off_weeks", "hint"), [(-1, None), (-30, None), (-1, NOW), (1, NOW)])
+def test_a_false_date_loses_to_the_ephemerides(message, off_weeks, hint):
+    sent = [NOW + second for second in range(9)]
+    dated = (encode_date(time + off_weeks * WEEK_S, 18) + fresh(message) + epochs(time) for time in sent)
+    records = decode(b"".join(dated), hint)
+    assert times(records) == sent
+    assert {remark.code for remark in only(Remark, records)} == {"false_date"}
+
+
+def test_week_old_ephemerides_alone_do_not_overrule_a_date():
+    later = NOW + WEEK_S
+    assert times(decode(encode_date(later, 18) + fresh(NavMessage.INAV) + epochs(later))) == [later]
+
+
+def test_one_false_date_does_not_move_running_epochs_and_two_do():
+    sent, false = [NOW + second for second in range(9)], encode_date(NOW + WEEK_S, 18)
+    opening = encode_date(NOW, 18) + epochs(*sent[:4])
+    assert times(decode(opening + false + epochs(*sent[4:]))) == sent
+    assert times(decode(opening + false * 2 + epochs(*sent[4:])))[-1] == sent[-1] + WEEK_S
+
+
+@pytest.mark.parametrize(
+    ("time", "stated", "taken"), [(NOW, 15, 18), (NOW, 19, 19), (NOW, 90, 18), (GpsTime(1481, 0.0), 18, 14)]
+)
+def test_a_leap_count_can_only_add_to_the_table(time, stated, taken):
+    assert time.utc_text(stated)[:19] == (time + -taken).calendar().isoformat()
 
 
 def test_dates_after_2038():
