@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import unicodedata
 from array import array
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
@@ -33,7 +34,9 @@ _STILL_M = 0.1  # a sparse track of a parked antenna is bridged at its own inter
 _SAME_TIME_S = 0.02  # receivers tag epochs some milliseconds off the whole second
 
 _Point = tuple[float, float, float, float]  # GPS seconds, latitude, longitude, height
-_EMPTY = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+_EMPTY = ("", "nan", "na", "n/a", "null", "none", "-")
+_UNITS = ("", "s", "°|deg", "°|deg", "m")  # that may follow the numbers of each column
+_GROUPED_WEEK = re.compile(r"\d([ .,'])\d{3}")
 _POINT_TEXT = re.compile(r"[-−+\d\s.,;()°NSEWnsewm]*\d[-−+\d\s.,;()°NSEWnsewm]*")
 
 
@@ -122,11 +125,11 @@ def _points(text: str, path: Path) -> Floats:
             raise InputError(
                 f"{path} has no point in the {_MOST_IDLE_LINES:,} lines before line {number:,}. Cut them out."
             )
-        line = raw.replace("−", "-").replace("\xa0", " ").strip(" \x1a")
+        line = unicodedata.normalize("NFKC", raw).replace("−", "-").strip(" \x1a")
         try:
             if line.startswith("%"):
                 parse = _pos_parser(line) or parse
-            elif not line.strip(',;\t|"') or line.startswith("#"):
+            elif not line.strip(',;\t|"') or line.startswith(("#", "```")):
                 continue
             elif "gps" in line.lower() and (header := _csv_parser(line)):
                 parse = header
@@ -138,8 +141,10 @@ def _points(text: str, path: Path) -> Floats:
             raise InputError(f"{path}, line {number}: {why}. Correct or remove it: {line[:80]!r}") from None
     if not points:
         raise InputError(
-            f"{path} holds no track. Give an RTKLIB .pos file with its header, or a CSV with the columns "
-            f"{','.join(CSV_COLUMNS)}."
+            f"{path} holds no track: no row has both a time and a whole position."
+            if parse
+            else f"{path} holds no track. Give an RTKLIB .pos file with its header, or a CSV with the "
+            f"columns {','.join(CSV_COLUMNS)}."
         )
     return np.array(points).reshape(-1, 4)
 
@@ -147,9 +152,12 @@ def _points(text: str, path: Path) -> Floats:
 def _csv_parser(header: str) -> Callable[[str], _Point | None] | None:
     delimiter = max(",;\t|", key=header.count)
     names = [re.sub(r"[ -]", "_", name.strip(" \t\"'").lower()) for name in header.split(delimiter)]
-    if not set(CSV_COLUMNS) <= set(names):
+    if missing := [name for name in CSV_COLUMNS if name not in names]:
+        if len(missing) <= 2:
+            raise ValueError(f"the header has no column {' or '.join(missing)}")
         return None
     columns = [names.index(name) for name in CSV_COLUMNS]
+    units = [re.compile(f" *(?:{unit})$") for unit in _UNITS]
     # Commas inside quotes belong to the field.
     split = re.compile(rf'{re.escape(delimiter)}(?=(?:[^"]*"[^"]*")*[^"]*$)').split
 
@@ -158,9 +166,16 @@ def _csv_parser(header: str) -> Callable[[str], _Point | None] | None:
         fields = split(line) if '"' in line else line.split(delimiter)
         if any(extra.strip() for extra in fields[len(names) :]):
             raise ValueError("there are more fields than the header has")
-        numbers = [fields[column] for column in columns]
-        if any(number.strip(" \t\"'").lower() in _EMPTY for number in numbers):
+        cells = (fields[column].strip(" \t\"'") for column in columns)
+        numbers = [
+            cell if cell[-1:].isdigit() else unit.sub("", cell)
+            for unit, cell in zip(units, cells, strict=True)
+        ]
+        if any(number.lower() in _EMPTY or number.startswith("#") for number in numbers):  # as in #DIV/0!
             return None
+        if grouped := _GROUPED_WEEK.fullmatch(numbers[0]):  # a week is whole, so its mark groups thousands
+            marks = re.compile(rf"(?<=\d){re.escape(grouped[1])}(?=\d{{3}}(?!\d))")
+            numbers = [text if at in (2, 3) else marks.sub("", text) for at, text in enumerate(numbers)]
         if {",", "."} <= set("".join(numbers)):
             raise ValueError("the numbers have both points and commas, so the decimal mark is unclear")
         week, tow_s, lat_deg, lon_deg, height_m = map(_number, numbers)

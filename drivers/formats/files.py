@@ -18,17 +18,18 @@ from drivers.records import Observations, Record
 class LineFormat(NamedTuple):
     first_line: re.Pattern[bytes]  # matches from the line's first column, over _LOOK_BACK bytes at most
     reader: Callable[[Tally], LineReader]
+    word: bytes = b""  # in every first line, and quicker to look for
 
 
 # Where two match the same text, the earlier wins.
 LINE_FORMATS = (
-    LineFormat(sbas_text.RINEX_FIRST_LINE, sbas_text.SbasTextReader),
-    LineFormat(rinex.FIRST_LINE, rinex.RinexReader),
+    LineFormat(sbas_text.RINEX_FIRST_LINE, sbas_text.SbasTextReader, b"RINEX"),
+    LineFormat(rinex.FIRST_LINE, rinex.RinexReader, b"RINEX"),
     LineFormat(sbas_text.EMS_FIRST_LINE, sbas_text.SbasTextReader),
     LineFormat(sbas_text.SBS_FIRST_LINE, sbas_text.SbasTextReader),
 )
 
-_LOOK_BACK = 128
+_LOOK_BACK = 160
 MAX_LEAD_BYTES = 16 * 2**20  # before the first message
 # The start of a UBX or RTCM frame. Its control character keeps it from occurring in text.
 _FRAME_START = re.compile("\xb5\x62[\x01\x02\x05]|\xd3[\x00-\x03]")
@@ -151,7 +152,8 @@ class FileDecoder:
     def _read_frames(self, data: bytes) -> Generator[list[Record], None, bytes]:
         """Returns what is left if a line format begins."""
         window = self._recent + data
-        found = [(match, kind) for kind in LINE_FORMATS if (match := kind.first_line.search(window))]
+        kinds = (kind for kind in LINE_FORMATS if kind.word in window)
+        found = [(match, kind) for kind in kinds if (match := kind.first_line.search(window))]
         if not found:
             self._recent = window[-_LOOK_BACK:]
             yield self._frames.feed(data)

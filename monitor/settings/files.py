@@ -41,6 +41,7 @@ def read_table(path: Path) -> dict[str, Any]:
     text = read_text(path, "settings file")
     # A no-break space after the key comes from text pasted out of a web page.
     text = re.sub(r"(?m)^[\w.\xa0 -]+=[\xa0 ]*", lambda key: key[0].replace("\xa0", " "), text)
+    text = re.sub(r"(?m)^```\w* *$", "", text)  # the fence around an example that was copied whole
     try:
         return _plain_keys(tomllib.loads(text.rstrip("\x1a\n")), path)
     except (ValueError, RecursionError) as error:

@@ -41,6 +41,11 @@ def test_a_bad_point_shows_the_form(text):
     [
         CSV,
         pytest.param(gzip.compress(CSV.encode()), id="gzip"),
+        f"```csv\n{CSV}```\n",
+        CSV.replace(".0\n", ".0 m\n").replace(".25", ".25°").replace("604799", "６０４７９９ s"),
+        CSV.replace("2000,604799", '"2,000","604,799.0"'),
+        CSV.replace(",", ";").replace(".", ",").replace("2000;604799", "2.000;604.799,0"),
+        CSV.replace("2000,604799", "2\u202f000,604\u202f799"),
         CSV.replace("\n", "\r\n").encode("utf-16"),
         "Flight 7\n" + CSV.replace(",", ";").replace(".", ",").upper() + ";;;;\n\n",
         "\n".join(",".join(f'"{field}"' for field in line.split(",")[::-1]) for line in CSV.splitlines()),
@@ -65,6 +70,9 @@ def test_a_track_is_interpolated_only_across_short_gaps(tmp_path, saved):
         (HEADER + '2000,1,35.5,139.5,"1,234"\n', "decimal mark"),
         pytest.param(HEADER + "9" * 5000, "over 4,096 characters", id="long line"),
         pytest.param("x\n" * 100_001, "no point in the 100,000 lines", id="no points"),
+        (HEADER.replace(",height_m", ""), "no column height_m"),
+        (HEADER + "2000,1,35,139,\n", "no row has both"),
+        (HEADER + "2000,1,35,139,5 ft\n", "not a number"),
         ("time,lat,lon\n1,2,3\n", "holds no track"),
     ],
 )
@@ -73,7 +81,7 @@ def test_a_bad_track_is_refused(tmp_path, text, words):
         load(tmp_path, text)
 
 
-@pytest.mark.parametrize("cell", ["", '""', "NaN", "#N/A"])
+@pytest.mark.parametrize("cell", ["", '""', "NaN", "#N/A", "#DIV/0!"])
 def test_an_empty_cell_costs_its_row(tmp_path, cell):
     truth = load(tmp_path, CSV + f"2001,20,-35.5,149.25,{cell}\n2001,30,-35.5,149.25,130\n")
     assert (truth(GpsTime(2001, 20.0)), truth(GpsTime(2001, 30.0))) == (None, at_height(130))

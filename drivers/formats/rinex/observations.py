@@ -36,6 +36,7 @@ class ObservationBody:
         self._names = ""  # RINEX 2 lists them first
         self._given: set[str] = set()  # the names in the last epoch
         self._skipping = False
+        self._excess = 1  # the most by which a count has been too high
         self._counts_low = False  # so an epoch ends only where the next begins
 
     def read(self, line: str) -> list[Record]:
@@ -54,14 +55,13 @@ class ObservationBody:
         return self._end() if len(self._lines) >= self._length(self._epoch) else []
 
     def close(self, rest: str) -> list[Record]:
-        if (
-            self._epoch is not None
-            and 0 < len(rest.rstrip()[3 * (self._header.version > 2) :]) % _FIELD < _VALUE
-        ):
+        """A last epoch that lacks one line may be miscounted. Any shorter, and the file was cut."""
+        cut = 0 < len(rest.rstrip()[3 * (self._header.version > 2) :]) % _FIELD < _VALUE
+        records = self.read(rest) if rest.strip() and not (cut and self._epoch) else []
+        if self._epoch is not None and (cut or len(self._lines) < self._epoch.entries - self._excess):
             self._epoch = None
-            self._maker.lose("the file ends inside a value")
-            return []
-        return (self.read(rest) if rest.strip() else []) + self._end()
+            self._maker.lose("the file ends inside an epoch")
+        return records + self._end()
 
     def _length(self, epoch: EpochLine) -> int:
         if self._header.version == 2:
@@ -125,6 +125,7 @@ class ObservationBody:
         return list(texts.values())
 
     def _note_count(self, epoch: EpochLine, found: int) -> None:
+        self._excess = max(self._excess, epoch.entries - found)
         self._blemishes.note(f"the epoch announces {epoch.entries} satellites and has {found}", self._start)
 
     def _wrapped(self, epoch: EpochLine) -> Iterator[_Text]:

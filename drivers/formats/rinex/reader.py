@@ -22,7 +22,12 @@ _FIRST_RECORD = re.compile(
 _LABEL = re.compile("[A-Z]{3}")
 _UNENDED = re.compile(f"[ 0-9.]{{9}}[ -~]{{51}}(?:{_VERSION}|{_COMPACT_VERSION}) *$")
 
-FIRST_LINE = re.compile(f"[ 0-9.]{{9}}[ -~]{{51}}(?:{_VERSION}|{_COMPACT_VERSION})".encode())
+_HARD_SPACE = "\xc2?\xa0"  # as UTF-8 or Latin-1, in text that was pasted from a web page
+_LABELS = f"{_VERSION}|{_COMPACT_VERSION}".replace(" ", f"(?: |{_HARD_SPACE})")
+
+FIRST_LINE = re.compile(
+    f"(?:[ 0-9.]|{_HARD_SPACE}){{9}}(?:[ -~]|{_HARD_SPACE}){{51}}(?:{_LABELS})".encode("latin-1")
+)
 
 
 class RinexReader:
@@ -37,6 +42,8 @@ class RinexReader:
 
     def read(self, line: str) -> list[Record]:
         self._blemishes.line += 1
+        if "\xa0" in line:
+            line = re.sub(_HARD_SPACE, " ", line)
         if len(line) > 80 and "RINEX VERS" in line[62:] and (first := _UNENDED.search(line, 1)):
             # The file before has no last line end.
             return self._with_remarks(self._begin_file(first[0], line[: first.start()].rstrip("\x1a\0")))

@@ -58,6 +58,7 @@ VARIANTS = {
     "utf-8": lambda b: with_comment(b, "鎌倉 Ångström".encode()),
     "blank lines after": lambda b: b + b"\n  \n\n",
     "blank lines before": lambda b: b"\n\n" + b,
+    "hard spaces": lambda b: b.replace(b" ", "\xa0".encode()),
     "trimmed": lambda b: b"\n".join(line.rstrip() for line in b.split(b"\n")),
     "dos end mark": lambda b: b + b"\x1a",
     "gzip": gzip.compress,

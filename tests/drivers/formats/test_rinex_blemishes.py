@@ -65,6 +65,11 @@ def test_a_count_that_is_always_wrong(count, lost):
     assert len(cells(HEADER + "".join(epoch(second, count) for second in range(5)))[0]) == 60 - lost
 
 
+def test_a_cut_last_epoch_is_left_out():
+    found, remarks = cells(HEADER + epoch(0) + without(without(epoch(1), 3), 2))
+    assert (len(found), remarks) == (12, ["RINEX line 10: the file ends inside an epoch"])
+
+
 def test_a_lost_epoch_line_never_lends_its_ranges_to_the_epoch_before():
     found, _ = cells(HEADER + without(epoch(0), 3) + without(epoch(1), 0) + epoch(2))
     assert {key: value for key, value in found.items() if key[2] == "C"} == {

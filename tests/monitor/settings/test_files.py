@@ -106,3 +106,8 @@ def test_the_documented_example_is_valid(tmp_path):
         "inspect", short_log(tmp_path, 5), "--no-configure", "--config", tmp_path / "example.toml"
     )
     assert outcome.exit_code == 0
+
+
+def test_an_example_may_be_copied_with_its_fence(tmp_path):
+    (tmp_path / "copied").write_text('```toml\nstation = "roof"\n```\n')
+    assert load_settings(tmp_path / "copied").station == "roof"
