@@ -107,14 +107,14 @@ class Track:
 
 
 def _lines(text: str, path: Path) -> Iterator[tuple[int, str]]:
-    number, end = 1, 0
-    for match in re.finditer("[^\n]+", text):
-        number, end = number + match.start() - end, match.end()
-        if end - match.start() > _LONGEST_LINE:
+    number = 1
+    for match in re.finditer("\n*([^\n]*)", text):
+        number += match.start(1) - match.start()
+        if match.end() - match.start(1) > _LONGEST_LINE:
             raise InputError(
                 f"{path}, line {number} is over {_LONGEST_LINE:,} characters, so this is no track."
             )
-        yield number, match[0]
+        yield number, match[1]
 
 
 def _points(text: str, path: Path) -> Floats:

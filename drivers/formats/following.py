@@ -132,7 +132,7 @@ class Follower:
             whose = f"The receiver also sends its ranges as RTCM station {station}"
         else:
             whose = f"The stream also holds the ranges of RTCM station {station}"
-        followed = "its UBX raw data" if self._raw else f"station {self._station}, which came first,"
+        followed = "the UBX raw data" if self._raw else f"station {self._station}, which came first,"
         message = f"{whose}. Only {followed} is used; epochs left out so far: {self.unused[station]:,}"
         return [Remark("other_receiver", message, f"station {station}")]
 

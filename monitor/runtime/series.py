@@ -66,8 +66,16 @@ def _follows(earlier: Source, later: Source) -> bool:
             return gap_s < (_LONGEST_GAP_S if earlier.reference is None else _REFERENCE_GAP_S)
         for epoch in _epochs(earlier, _link(earlier).plain()):
             if abs(epoch.time - later.first.time) <= _SAME_EPOCH_S:
-                return fingerprint(epoch) == fingerprint(later.first)
+                # A logger may cut an epoch in two, and then the halves share no signal.
+                ours, theirs = _ranges_m(epoch), _ranges_m(later.first)
+                shared = ours.keys() & theirs.keys()
+                return all(ours[key] == theirs[key] for key in shared) if shared else gap_s > -_SAME_EPOCH_S
     return False
+
+
+def _ranges_m(epoch: Observations) -> dict[tuple[int, int], float]:
+    rows = zip(epoch.satellite.tolist(), epoch.signal.tolist(), epoch.range_m.tolist(), strict=True)
+    return {(satellite, signal): range_m for satellite, signal, range_m in rows if range_m > 0}
 
 
 def _end(source: Source) -> GpsTime:

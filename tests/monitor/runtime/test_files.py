@@ -99,6 +99,12 @@ def test_parts_may_be_cut_inside_a_frame_or_lack_their_date(saved):
     assert seconds(Roster(saved(whole[2000:], whole[:2000])).receiver) == list(range(30))
 
 
+def test_an_epoch_that_is_cut_in_two_is_whole_again(saved):
+    gps, galileo = split_rtcm(both(2))
+    parts = saved(galileo + both(3), encode_date(START, 18) + both(0) + both(1) + gps)
+    assert [len(epoch.signal) for epoch in only(Observations, records_of(Roster(parts).receiver))] == [2] * 4
+
+
 @pytest.mark.parametrize("other", [ubx(5, 20, seed=1), ubx(0, 20, seed=1), rtcm(10, 20), ubx(0, 10)])
 def test_another_receivers_file_is_no_part(saved, other):
     roster = Roster(saved(ubx(0, 10), other))
