@@ -18,6 +18,7 @@ SIGNAL_NUMBERS = {code: number for number, code in enumerate(SIGNAL_CODES)}
 BAND_FREQUENCY_HZ = {"1": 1575.42e6, "2": 1227.60e6, "5": 1176.45e6, "7": 1207.14e6}
 FREQUENCY_HZ = np.array([BAND_FREQUENCY_HZ[code[0]] for code in SIGNAL_CODES])
 WAVELENGTH_M = SPEED_OF_LIGHT_M_S / FREQUENCY_HZ
+GAMMA = (FREQUENCY_HZ[0] / FREQUENCY_HZ) ** 2  # the ionosphere's delay over that at 1575.42 MHz
 
 
 def signal_number(system: System, code: str) -> int | None:

@@ -56,8 +56,9 @@ class Constellation:
     usual_accuracy_m: float  # what it broadcasts on an ordinary day
     bands: Mapping[str, Band]  # by the first character of their codes. The first is tracked by any receiver
     usual_signals: str  # what a prediction assumes of a receiver with two frequencies
-    # Each satellite's own bias of a code against its clock, where no group delay is broadcast for it.
-    code_bias_m: Mapping[str, float] = field(default_factory=dict)
+    codeless: tuple[str, ...] = ()  # tracked without their code, at a loss of strength
+    # The sigma of each satellite's own delay of a code, beyond what the broadcast says of it.
+    code_sigma_m: Mapping[str, float] = field(default_factory=dict)
     # The same between two codes of one band, if it is more than a few centimetres.
     band_bias_m: Mapping[str, float] = field(default_factory=dict)
 
@@ -82,7 +83,8 @@ _GAMMA_L2, _GAMMA_E5A, _GAMMA_E5B = (154 / 120) ** 2, (154 / 115) ** 2, (154 / 1
 CONSTELLATIONS = (
     # IS-GPS-200. The shortest fit interval is four hours, centred on toe, and a fresh upload has a toe a
     # little before that of the set it replaces. The clock is that of the P(Y) signals on L1 and L2. LNAV has
-    # no inter-signal corrections for the civil ones, so L5 is best taken as L1.
+    # no inter-signal corrections for the civil ones, so L5 is best taken as L1. In a day's CNAV those
+    # corrections moved L1/L2 ranges by up to 1.24 m and L1/L5 by 4.25 m, under two of the sigmas here.
     Constellation(
         name="GPS",
         letter="G",
@@ -99,7 +101,9 @@ CONSTELLATIONS = (
             "5": Band(("5Q", "5X", "5I"), {_LNAV: {"tgd_s": 1}}, _LNAV, on_request=True),
         },
         usual_signals="1C+2W",
-        code_bias_m={"2L": 0.5, "2X": 0.5, "2S": 0.5, "2C": 0.5, "5Q": 2.0, "5X": 2.0, "5I": 2.0},
+        codeless=("1W", "1P", "2W", "2P", "2D"),
+        code_sigma_m=dict.fromkeys(("1C", "2L", "2X", "2S", "2C"), 0.3)
+        | dict.fromkeys(("5Q", "5X", "5I"), 1.7),
         band_bias_m={"1": 0.5, "2": 0.3},
     ),
     # Galileo OS SIS ICD and OS SDD. I/NAV's clock is that of E1 with E5b, and F/NAV's of E1 with E5a; F/NAV

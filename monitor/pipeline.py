@@ -54,7 +54,7 @@ class Pipeline:
             if (place := trial.better_place()) is None:  # as nearly always
                 break
             sky = self._surveyor.seen_from(sky, place)
-        service.conclude(assessment := solver.assess(trial), model, trial.verdict)
+        service.conclude(assessment := solver.assess(trial), trial.model, trial.verdict)
         return assessment, trial
 
     def _assess(self, service: Service[Any], sky: Sky) -> Assessment:

@@ -11,17 +11,15 @@ import argparse
 import math
 import sys
 from typing import NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from monitor.integrity import consistency
 from monitor.integrity.exclusion import Outcome, protect
-from monitor.integrity.mhss import Allocation, Priors, predict
+from monitor.integrity.mhss import Allocation, Priors, major_sigma_m, predict
 from monitor.integrity.problem import Problem
-from monitor.integrity.risk import SBAS_SHARE, approach_risks, fault_free_risk, major_sigma_m
+from monitor.integrity.risk import SBAS_SHARE, approach_risks, fault_free_risk
 from tests import recordings
 
 BUDGET = 1e-3
@@ -136,25 +134,9 @@ def approaches(sky, random, trials):
     yield Rate("SBAS failed approaches, fault-free", 4 * trials, measured, BUDGET)
 
 
-def corrected_epochs(sky, random, trials):
-    """False alerts of the consistency test that SBAS and GBAS share."""
-    nobody = np.zeros(len(sky.clock), bool)
-    trials *= 5  # its thresholds waste little of the budget, so it takes more trials to see the margin
-    consistency.limits.cache_clear()
-    with patch.object(consistency, "P_FALSE_ALERT", BUDGET):
-        alerts = sum(
-            consistency.check(sky, y_m, nobody).outcome is not Outcome.PASSED
-            for y_m in random.normal(size=(trials, len(nobody))) * sky.sigma_int_m
-        )
-    consistency.limits.cache_clear()
-    yield Rate("SBAS and GBAS false alerts, per epoch", trials, alerts / trials, BUDGET)
-
-
 def measure(trials, seed=0):
     sky, random = real_sky(), np.random.default_rng(seed)
-    return [
-        rate for part in (araim_epochs, corrected_epochs, approaches) for rate in part(sky, random, trials)
-    ]
+    return [rate for part in (araim_epochs, approaches) for rate in part(sky, random, trials)]
 
 
 def main():

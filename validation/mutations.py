@@ -33,8 +33,8 @@ MUTATIONS = [
     Mutation(
         "halve ARAIM's integrity sigma",
         _SERVICES + "araim/model.py",
-        "np.sqrt(ura_m**2",
-        "0.5 * np.sqrt(ura_m**2",
+        "sigmas_m = np.sqrt(",
+        "sigmas_m = 0.5 * np.sqrt(",
         _PIPELINE,
     ),
     Mutation("halve the multipath", _RANGING + "antenna.py", "0.13 + 0.53 *", "0.065 + 0.265 *", "ranging"),
@@ -55,8 +55,8 @@ MUTATIONS = [
     Mutation(
         "drop the ionosphere's sigma",
         _SERVICES + "araim/model.py",
-        "delay_m * single, sigma_m * single",
-        "delay_m * single, sigma_m * 0",
+        "variance_m2(delays.sigma_m,",
+        "variance_m2(0 * delays.sigma_m,",
         _PIPELINE,
     ),
     Mutation(
@@ -76,8 +76,8 @@ MUTATIONS = [
     Mutation(
         "give an exclusion the whole budget",
         _INTEGRITY + "exclusion.py",
-        "share = budget_share(",
-        "share = 1.0 or budget_share(",
+        "return _Fit(~out, separation, share,",
+        "return _Fit(~out, separation, 1.0,",
         "integrity",
     ),
     Mutation(

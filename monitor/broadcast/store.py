@@ -12,8 +12,8 @@ class Store:
         self.ephemerides = Ephemerides()
         self.geos = Geos(settings.sbas)
         self.klobuchar: Klobuchar | None = None
+        self.galileo_ionosphere: tuple[float, float, float] | None = None
         self.leap_s: int | None = None
-        self._with_sbas = settings.service in ("auto", "sbas")
 
     def learn(self, record: Record, source: object = None) -> None:
         """`source` tells apart streams that may lag each other."""
@@ -26,7 +26,7 @@ class Store:
                 self.klobuchar = record
             case LeapSeconds():
                 self.leap_s = record.gps_minus_utc_s
-            case SbasMessage() if self._with_sbas:
+            case SbasMessage():
                 self.geos.listen(record)
 
     def advance(self, time: GpsTime) -> None:

@@ -47,6 +47,12 @@ def enu_axes(lat_deg: float, lon_deg: float) -> Floats:
     )
 
 
+def line_of_sight(az_rad: Floats, el_rad: Floats) -> Floats:
+    """Unit vectors (..., n, 3): east, north, up."""
+    level = np.cos(el_rad)
+    return np.stack([level * np.sin(az_rad), level * np.cos(az_rad), np.sin(el_rad)], axis=-1)
+
+
 class Place:
     """A point with its local frame."""
 

@@ -2,8 +2,8 @@
 
 import enum
 import math
-from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
+from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ from monitor.integrity.problem import Problem, identity
 
 P_FA_CHI_SQUARE = 1e-8  # Blanch et al. (2012), the baseline ARAIM user algorithm
 _TRIES = 3  # candidates of each kind that get the full tests, best fit first; this caps an epoch's time
+_MOST_AT_ONCE = 4  # satellites; beyond two they are found one by one
 _FAR_BETTER = 8.0  # in χ², of which three more unknowns take this much in one sound epoch of twenty
 _LARGEST_M = 1e9  # no range or sigma is this large, and squares of larger ones could overflow
 _LEAST_SIGMA_M = 1e-4
@@ -47,7 +48,7 @@ class Verdict(NamedTuple):
     projection: Floats  # (3, m): east, north and up; zeros for the unused
     correction_enu_m: Floats  # (3,) to add to the position at which the residuals were formed
     covariance_enu_m2: Floats  # (3, 3) under the integrity sigmas
-    post_fit_m: Floats  # (m,) used or not; NaN for a row with nothing to be compared with
+    post_fit_m: Floats  # (m,) of each row's satellite, used or not; NaN with nothing to compare it with
     post_fit_sigma_m: Floats  # (m,) under the accuracy sigmas
     bound: Bound | None = None  # the fault modes and levels of the used set, if it passed its tests
 
@@ -98,35 +99,44 @@ def _chi_square_limit(degrees: int) -> float:
     return float(chdtri(degrees, P_FA_CHI_SQUARE)) if degrees > 0 else math.inf
 
 
+class _Rules(NamedTuple):
+    priors: tuple[Priors, ...]
+    allocation: Allocation
+    portions: tuple[float, float]
+
+
 class _Fit(NamedTuple):
     """The solution without some satellites, and its tests."""
 
     used: Bools
     separation: Separation
     share: float
+    residual_m: Floats  # each row's own, and zero for the unused
     post_fit_m: Floats
     post_fit_sigma_m: Floats
     separated: bool  # a separation exceeds its threshold
     consistent: bool  # the separation tests and the chi-square check all pass
 
 
-def post_fit(
-    problem: Problem, y_m: Floats, used: Bools, design: Floats, estimator: Floats
-) -> tuple[Floats, Floats]:
-    """Every row's residual against the used set's position and clocks, and its sigma."""
-    operator = identity(len(y_m)) - design @ estimator
-    clocks = design[:, 3:]
+def _post_fit(problem: Problem, y_m: Floats, used: Bools, separation: Separation) -> tuple[Floats, ...]:
+    """Each used row's residual; then that of each row's satellite, and its sigma."""
+    operator, clocks = identity(len(y_m)) - separation.design @ separation.estimator, separation.modes.clocks
     # A group that is wholly out has no clock estimate, so its members can only be compared with each other.
     orphans = [] if (members := used @ clocks).all() else list(clocks.T[members == 0] > 0)
     for group in orphans:
         operator[group] -= np.average(operator[group], axis=0, weights=problem.sigma_int_m[group] ** -2)
-    post_fit_m = operator @ y_m
+    own_m = operator @ y_m
+    for group in orphans:
+        own_m[group] -= np.median(own_m[group])
+    whole_m, owner = own_m.copy(), problem.owner
+    if problem.blocks:
+        combination = problem.combination()
+        whole_m, operator = combination @ own_m, combination @ operator
     sigma_m = np.sqrt(np.maximum(np.vecdot(operator @ problem.accuracy_m2, operator), _LEAST_SIGMA_M**2))
     for group in orphans:
-        post_fit_m[group] -= np.median(post_fit_m[group])
         if group.sum() == 1:
-            post_fit_m[group] = sigma_m[group] = np.nan
-    return post_fit_m, sigma_m
+            whole_m[owner[group]] = sigma_m[owner[group]] = np.nan
+    return own_m * used, whole_m[owner], sigma_m[owner]
 
 
 def _passes_chi_square(problem: Problem, y_m: Floats, separation: Separation) -> bool:
@@ -139,59 +149,65 @@ def _passes_chi_square(problem: Problem, y_m: Floats, separation: Separation) ->
     )
 
 
-def _fit(
-    problem: Problem, y_m: Floats, support: tuple[Priors, ...], allocation: Allocation, out: Bools
-) -> _Fit | None:
+def _fit(problem: Problem, y_m: Floats, rules: _Rules, out: Bools) -> _Fit | None:
     first = problem.first_rows
     excluded = tuple(out[first].nonzero()[0].tolist())
-    separation = separate(problem, list_modes(problem, support, allocation, excluded), allocation)
+    modes = list_modes(problem, rules.priors, rules.allocation, excluded)
+    separation = separate(problem, modes, rules.allocation)
     if not separation.solvable[0]:
         return None
-    used = ~out
-    post_fit_m, sigma_m = post_fit(problem, y_m, used, separation.design, separation.estimator)
     # Separations are the same for post-fit residuals, which are free of the large clock offsets.
-    y_m = np.where(used, post_fit_m, 0.0)
+    y_m, post_fit_m, sigma_m = _post_fit(problem, y_m, ~out, separation)
     separated = not (np.abs(y_m @ separation.difference) <= separation.threshold_m).all()
     consistent = not separated and _passes_chi_square(problem, y_m, separation)
-    share = budget_share(tuple(problem.constellation[first].tolist()), excluded)
-    return _Fit(used, separation, share, post_fit_m, sigma_m, separated, consistent)
-
-
-def singles_and_pairs(problem: Problem, used: Bools) -> tuple[Bools, Bools]:
-    """(m, sets): the rows of each used satellite, and of each two."""
-    singles = problem.owner[:, None] == np.unique(problem.owner[used])
-    first, second = np.triu_indices(singles.shape[1], 1)
-    return singles, singles[:, first] | singles[:, second]
+    share = (
+        budget_share(tuple(problem.constellation[first].tolist()), excluded) * rules.portions[bool(excluded)]
+    )
+    return _Fit(~out, separation, share, y_m, post_fit_m, sigma_m, separated, consistent)
 
 
 def _candidates(problem: Problem, y_m: Floats, fit: _Fit) -> Iterator[Bools]:
-    """Sets to exclude whose remainder passes the chi-square check: satellites, pairs, then constellations."""
+    """Sets to exclude whose remainder passes the chi-square check: satellites, then constellations."""
+    satellites, weight = np.unique(problem.owner[fit.used]), problem.accuracy_weight
+    singles = problem.owner[:, None] == satellites
     wholes = problem.constellation[:, None] == np.unique(problem.constellation[fit.used])
 
     def fits(keep: Bools) -> tuple[Bools, Floats, list[int]]:
         spare = redundancy(problem.clock, keep)
-        chi_square = chi_squares(fit.separation.design, problem.accuracy_weight, keep.astype(np.float64), y_m)
+        chi_square = chi_squares(fit.separation.design, weight, keep.astype(np.float64), y_m)
         # A remainder with nothing to spare fits any fault perfectly, which proves nothing.
-        best_first = np.argsort(chi_square).tolist()
-        return (
-            keep,
-            chi_square,
-            [k for k in best_first if spare[k] > 0 and chi_square[k] <= _chi_square_limit(spare[k])],
-        )
+        checked = keep[problem.first_rows].sum(axis=0) > 3 + (wholes.T @ keep).sum(axis=0)
+        best_first = [k for k in np.argsort(chi_square).tolist() if spare[k] > 0 and checked[k]]
+        return keep, chi_square, [k for k in best_first if chi_square[k] <= _chi_square_limit(spare[k])]
 
-    others, apart, sound = fits(fit.used[:, None] & ~wholes)
-    apart_with_held_out = apart if fit.used.all() else fits(~wholes)[1]
-    for removed in singles_and_pairs(problem, fit.used):
+    def apart(used: Bools) -> float:
+        """The best χ² if one constellation, and the rest together, may each be at a place of their own."""
+        sides = fits(used[:, None] & np.hstack([wholes, ~wholes]))[1].reshape(2, -1)
+        return float(sides.sum(axis=0).min())
+
+    apart_now = apart(fit.used)
+    apart_ever = apart_now if fit.used.all() else apart(np.ones_like(fit.used))
+    for order in (1, 2):
+        first, second = np.triu_indices(len(satellites), 1)
+        removed = singles if order == 1 else singles[:, first] | singles[:, second]
         keep, chi_square, fitting = fits(fit.used[:, None] & ~removed)
         for k in fitting[:_TRIES]:
             # If the constellations fit far better apart, one has moved as a whole and this is a scapegoat.
             # Two faults in one constellation are rarer than that, so they must fit far better themselves.
             twice = (wholes & ~keep[:, [k]])[problem.first_rows].sum(axis=0).max() > 1
-            if chi_square[k] <= (
-                apart_with_held_out.sum() - _FAR_BETTER if twice else apart.sum() + _FAR_BETTER
-            ):
+            if chi_square[k] <= (apart_ever - _FAR_BETTER if twice else apart_now + _FAR_BETTER):
                 yield ~keep[:, k]
-    if len(sound) == 1:  # if each agrees with itself, nothing but a prior could say which is wrong
+    # Several bad satellites do not cost their constellation while most of it agrees with the rest.
+    kept, members = fit.used, wholes[problem.first_rows].sum(axis=0)
+    for count in range(1, _MOST_AT_ONCE + 1):
+        keep, chi_square, fitting = fits(kept[:, None] & ~singles)
+        kept = keep[:, best := int(chi_square.argmin())]
+        if (2 * (wholes & kept[:, None])[problem.first_rows].sum(axis=0) <= members).any():
+            break
+        if count > 2 and best in fitting and chi_square[best] <= apart_ever - _FAR_BETTER:
+            yield ~kept
+    others, _, sound = fits(fit.used[:, None] & ~wholes)
+    if len(sound) == 1:  # if either could be left out, nothing but a prior could say which is wrong
         yield ~others[:, sound[0]]
 
 
@@ -200,29 +216,27 @@ def _verdict(
 ) -> Verdict:
     separation, outcome, levels = fit.separation, Outcome.ALARM, None
     if fit.consistent:
-        levels = bound(problem, separation, allocation, fit.share)
+        levels = bound(problem, separation, allocation, fit.share, fit.residual_m)
         outcome = Outcome.REPAIRED if newly_excluded.any() else Outcome.PASSED
         outcome = outcome if math.isfinite(levels.hpl_m) else Outcome.UNPROTECTED
     position = separation.projection, separation.projection @ y_m, separation.covariance_m2[..., 0]
     return Verdict(outcome, fit.used, newly_excluded, *position, fit.post_fit_m, fit.post_fit_sigma_m, levels)
 
 
-def _judge(
-    support: tuple[Priors, ...], allocation: Allocation, problem: Problem, y_m: Floats, held_out: Bools
-) -> Verdict:
-    fit = _fit(problem, y_m, support, allocation, held_out)
+def _judge(problem: Problem, y_m: Floats, rules: _Rules, held_out: Bools) -> Verdict:
+    fit = _fit(problem, y_m, rules, held_out)
     if fit is None:
         return Verdict.without_fix(len(y_m))
     # A chi-square failure alone points outside the threat model, where exclusion is not to be trusted.
     if fit.separated:
         for out in _candidates(problem, y_m, fit):
-            trial = _fit(problem, y_m, support, allocation, out)
+            trial = _fit(problem, y_m, rules, out)
             if trial is not None and trial.consistent:
-                verdict = _verdict(problem, y_m, trial, allocation, out & ~held_out)
+                verdict = _verdict(problem, y_m, trial, rules.allocation, out & ~held_out)
                 if verdict.outcome is Outcome.REPAIRED:
                     return verdict
                 break  # the likeliest culprit cannot be spared, and any other would be a scapegoat
-    return _verdict(problem, y_m, fit, allocation, np.zeros(len(y_m), bool))
+    return _verdict(problem, y_m, fit, rules.allocation, np.zeros(len(y_m), bool))
 
 
 def _sound(problem: Problem, residual_m: Floats) -> Bools:
@@ -236,25 +250,25 @@ def _sound(problem: Problem, residual_m: Floats) -> Bools:
 
 
 def protect(
-    problem: Problem, residual_m: Floats, support: tuple[Priors, ...], allocation: Allocation, held_out: Bools
+    problem: Problem,
+    residual_m: Floats,
+    support: tuple[Priors, ...],
+    allocation: Allocation,
+    held_out: Bools,
+    portions: tuple[float, float] = (1.0, 1.0),
 ) -> Verdict:
     """Judges one epoch from its measured less predicted ranges (m,).
 
     `held_out` marks the rows of satellites excluded earlier and still in view; they stay out. A row with a
-    number that is not finite, or a sigma that is not positive, counts as not in view.
+    number that is not finite, or a sigma that is not positive, counts as not in view. Where several
+    error models share the budget, `portions` are this one's, with nothing excluded and with something.
     """
-    return on_sound_rows(partial(_judge, support, allocation), problem, residual_m, held_out)
-
-
-def on_sound_rows(
-    judge: Callable[[Problem, Floats, Bools], Verdict], problem: Problem, residual_m: Floats, held_out: Bools
-) -> Verdict:
-    sound = _sound(problem, residual_m)
+    rules, sound = _Rules(support, allocation, portions), _sound(problem, residual_m)
     if np.count_nonzero(sound) < 4:
         return Verdict.without_fix(len(sound))
     if sound.all():
-        return judge(problem, residual_m, held_out)
-    verdict = judge(problem.select(sound), residual_m[sound], held_out[sound])
+        return _judge(problem, residual_m, rules, held_out)
+    verdict = _judge(problem.select(sound), residual_m[sound], rules, held_out[sound])
     (used, newly), projection = np.zeros((2, len(sound)), bool), np.zeros((3, len(sound)))
     post_fit_m, sigma_m = np.full((2, len(sound)), np.nan)
     used[sound], newly[sound], projection[:, sound] = verdict[1:4]

@@ -14,7 +14,6 @@ K_FFMD = {1: 6.86, 2: 5.762, 3: 5.810, 4: 5.847}
 K_MD = {2: 2.935, 3: 2.898, 4: 2.878}
 K_MD_EPHEMERIS = 5.0
 K_FD = 5.5  # turns the sigma of D_V or D_L into a value that is hardly ever measured
-K_RANGE_FAULT = 3.89  # given that one range is wrong by any amount, the level fails once in 10 000
 
 _EXPOSURE_S = 15.0
 _TIME_BETWEEN_OUTAGES_S = 9740 * 3600.0
@@ -35,7 +34,7 @@ class Solutions(NamedTuple):
     transfer: Floats  # (..., n + 1, n): the lost range's row of `parity` over its diagonal
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Errors:
     """What is known of n corrected ranges. A hypothesis whose inputs are None is left out."""
 
@@ -46,7 +45,9 @@ class Errors:
     d_r_m: Floats | None = None  # (..., n), as measured
     d_r_variance_m2: Floats | None = None  # (..., n), in its place for a prediction
     ephemeris_m: float | None = None  # P × the distance from the references
-    residual_m: Floats | None = None  # (..., n), for the hypothesis that one range is wrong
+    # The residuals (..., n) and the multiplier with which the solver bounds one wrong range. They serve only
+    # to tell what that bound would become without each satellite.
+    range_fault: tuple[Floats, float] | None = None
 
 
 class Levels(NamedTuple):
@@ -55,12 +56,6 @@ class Levels(NamedTuple):
     level_m: Floats  # infinite where there is none
     sigma_m: Floats
     d_m: Floats  # D_V or D_L
-
-
-def line_of_sight(az_rad: Floats, el_rad: Floats) -> Floats:
-    """Unit vectors (..., n, 3): east, north, up."""
-    level = np.cos(el_rad)
-    return np.stack([level * np.sin(az_rad), level * np.cos(az_rad), np.sin(el_rad)], axis=-1)
 
 
 def approach_axes(course_deg: float, glide_path_deg: float) -> Floats:
@@ -145,9 +140,10 @@ def levels(solutions: Solutions, errors: Errors, radial: tuple[bool, ...] = (Fal
     if errors.ephemeris_m is not None:
         orbit_m = np.abs(projection).max(axis=-1) * errors.ephemeris_m
         level_m = np.maximum(level_m, orbit_m + _multiplier(K_MD_EPHEMERIS, radial) * sigma_m)
-    if errors.residual_m is not None:
-        k = _multiplier(K_RANGE_FAULT, radial)
-        level_m = np.maximum(level_m, _range_fault_m(solutions, sigma_m, errors.residual_m, k))
+    if errors.range_fault is not None:
+        residual_m, k = errors.range_fault
+        wrong_m = _range_fault_m(solutions, sigma_m, residual_m, _multiplier(round(k, 1), radial))
+        level_m[..., 1:] = np.maximum(level_m, wrong_m)[..., 1:]
 
     if errors.d_r_m is not None:
         d_m = np.abs(projection @ errors.d_r_m[..., None, :, None])[..., 0]

@@ -1,4 +1,4 @@
-"""Multiple hypothesis solution separation: thresholds and protection levels from geometry alone.
+"""Multiple hypothesis solution separation: the subsets, their thresholds, and the protection levels.
 
 Follows the WG-C ARAIM algorithm description; docs/araim.md has the equations. Arrays over subsets have K
 entries on their last axis: the set in use, then one subset for each fault mode. Axes are east, north, up.
@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from drivers.arrays import Bools, Floats, Ints
 from drivers.errors import InputError
+from monitor.integrity import measured
 from monitor.integrity.fault_modes import Fault, Listing, list_faults, merge
 from monitor.integrity.least_squares import clock_columns, redundancy, solve_subsets, with_clocks
 from monitor.integrity.levels import solve_levels_m
@@ -37,11 +38,17 @@ class Allocation:
     n_es_int: float  # independent trials in one exposure, for integrity
     n_es_cont: float  # and for false alerts
     exposure_s: float
+    # Levels from the measured separations give the vertical this part of the budget. None: from thresholds.
+    vertical_part: float | None = None
+    # Only one range at a time is faulty, and another bound answers for the error with no fault.
+    one_range: bool = False
+    least_reach: float = 0.0  # in sigmas of a subset, for measured levels
 
 
 # The constants of MAAST for ARAIM 2.
 LPV_200 = Allocation(9.8e-8, 2e-9, 3.9e-6, 9e-7, 6e-8, 1e-5, 25, 25, 150.0)
 HORIZONTAL = Allocation(1e-9, 9.9e-8, 1e-9, 5e-7, 9e-8, 1e-5, 450, 450, 3600.0)
+VERTICAL_PART = 0.7  # of an approach's budget under measured levels, which serves VALs from 20 to 50 m
 
 
 @dataclass(frozen=True)
@@ -80,6 +87,7 @@ class Separation(NamedTuple):
     covariance_m2: Floats  # (..., 3, 3, K)
     sigma_m: Floats  # (..., 3, K)
     bias_m: Floats  # (..., 3, K)
+    spread_m: Floats  # (..., 3, K) the sigma of each separation
     threshold_m: Floats  # (..., 3, K)
 
     @property
@@ -90,13 +98,23 @@ class Separation(NamedTuple):
 class Bound(NamedTuple):
     """What a geometry (...) supports while its tests pass. NaN stands for no level, or for no fix."""
 
-    level_enu_m: Floats  # (..., 3)
+    level_enu_m: Floats  # (..., 3) from the thresholds
     hpl_m: Floats
     vpl_m: Floats
     emt_m: Floats
     accuracy_m2: Floats  # (..., 3, 3) the position's covariance under the accuracy sigmas
     share: float
     separation: Separation
+    terms: measured.Terms | None = None  # if the levels come from measured separations
+    separations_m: Floats | None = None  # (3, K) as measured
+
+    def along_m(self, direction_enu: Floats) -> float:
+        """The measured level in one horizontal direction, which the HPL's share covers too."""
+        assert self.terms is not None and self.separations_m is not None
+        reach, covariance_m2 = self.terms.reach[0], self.separation.covariance_m2
+        sigma_m = np.sqrt(direction_enu @ (direction_enu @ covariance_m2))
+        offset_m = np.abs(direction_enu @ self.separations_m) + np.abs(direction_enu) @ self.separation.bias_m
+        return float(((offset_m + reach * sigma_m) * (reach > 0)).max())
 
     @property
     def p_not_monitored(self) -> Floats:
@@ -152,7 +170,10 @@ def _list_modes(
     wide = tuple(
         _event(members[c], support[c].p_const, support[c].mfd_const_h, exposure_s) for c in sorted(members)
     )
-    listed, p_unlisted = list_faults(narrow, wide, allocation.p_thres, listing)
+    listed, p_unlisted = (
+        (narrow, 0.0) if allocation.one_range else list_faults(narrow, wide, allocation.p_thres, listing)
+    )
+    fault_free = 0.0 if allocation.one_range else 1.0
 
     clocks, owners = np.array([clock, owner], dtype=np.int64)
     whole_sky, p_unsolvable = _solvable(list(listed), clocks, owners)
@@ -164,8 +185,8 @@ def _list_modes(
     return Modes(
         keep=np.ascontiguousarray(keep, dtype=np.float64),
         clocks=clock_columns(clocks),
-        p=np.array([2.0] + [fault.p for fault in faults]),
-        p_exposure=np.array([1.0] + [fault.p_exposure for fault in faults]),
+        p=np.array([2 * fault_free] + [fault.p for fault in faults]),
+        p_exposure=np.array([fault_free] + [fault.p_exposure for fault in faults]),
         p_common=p_unlisted + p_unsolvable,
         p_lost=p_lost,
         n_unsolvable=len(listed) - len(whole_sky) + len(reduced) - len(faults),
@@ -195,6 +216,15 @@ def _per_axis(allocation: Allocation) -> tuple[Floats, Floats]:
     integrity = np.array([a.phmi_hor / 2, a.phmi_hor / 2, a.phmi_vert]) / (a.phmi_vert + a.phmi_hor)
     # An axis with no false alert budget gets a threshold that is far out, yet finite.
     return np.maximum(false_alert, 1e-300), integrity / a.n_es_int
+
+
+def _bias_m(problem: Problem, projection: Floats) -> Floats:
+    """A satellite's bias acts on all its rows together."""
+    if not problem.bias_m.any():
+        return np.zeros(projection.shape[:-2] + projection.shape[-1:])
+    first = problem.first_rows
+    by_satellite = np.add.reduceat(projection, first, axis=-2) if problem.blocks else projection
+    return (problem.bias_m[..., None, None, first] @ np.abs(by_satellite))[..., 0, :]
 
 
 def separate(problem: Problem, modes: Modes, allocation: Allocation) -> Separation:
@@ -228,33 +258,65 @@ def separate(problem: Problem, modes: Modes, allocation: Allocation) -> Separati
         difference=difference,
         covariance_m2=covariance_m2,
         sigma_m=np.sqrt(covariance_m2.diagonal(axis1=-3, axis2=-2).mT),
-        bias_m=(problem.bias_m[..., None, None, :] @ np.abs(projection))[..., 0, :],
+        bias_m=_bias_m(problem, projection),
+        spread_m=sigma_separation_m,
         threshold_m=np.maximum(k_fa[..., None] * sigma_separation_m, _LEAST_THRESHOLD_M),
     )
 
 
-def bound(problem: Problem, separation: Separation, allocation: Allocation, share: float) -> Bound:
-    """The levels of a set that owns `share` of what the unmonitored faults leave of the integrity budget."""
-    modes = separation.modes
+def major_sigma_m(covariance_m2: Floats) -> Floats:
+    """The major semi-axis of the horizontal error ellipse of each covariance (..., 3, 3, K)."""
+    east, north, cross = covariance_m2[..., 0, 0, :], covariance_m2[..., 1, 1, :], covariance_m2[..., 0, 1, :]
+    sigma_m: Floats = np.sqrt((east + north + np.hypot(east - north, 2 * cross)) / 2)
+    return sigma_m
+
+
+def _across_and_up(enu: Floats) -> Floats:
+    """(3, K) to (2, K)."""
+    return np.array([np.hypot(enu[0], enu[1]), np.abs(enu[2])])
+
+
+def _measured_terms(
+    separation: Separation, allocation: Allocation, budget: float, separations_m: Floats
+) -> measured.Terms:
+    assert allocation.vertical_part is not None
+    p = separation.modes.p * separation.solvable
+    p[0] /= 2  # both tails are in the measured form's own
+    parts = np.array([[1 - allocation.vertical_part], [allocation.vertical_part]])
+    bias_m = _across_and_up(separation.bias_m)
+    return measured.terms(
+        p,
+        _across_and_up(separations_m) + bias_m,
+        _across_and_up(separation.spread_m) + bias_m,
+        np.array([major_sigma_m(separation.covariance_m2), separation.sigma_m[2]]),
+        parts * (budget / allocation.n_es_int),
+        allocation.least_reach,
+    )
+
+
+def bound(
+    problem: Problem, separation: Separation, allocation: Allocation, share: float, y_m: Floats | None = None
+) -> Bound:
+    """The levels of a set that owns `share` of what the unmonitored faults leave of the integrity budget.
+
+    With residuals `y_m`, an allocation that has a `vertical_part` gets them from the measured separations.
+    """
+    modes, terms, separations_m = separation.modes, None, None
     budget = share * (allocation.phmi_vert + allocation.phmi_hor - modes.p_common) - separation.p_lost
     p = modes.p * separation.solvable
-    level_m = solve_levels_m(
-        p[..., None, :],
-        separation.threshold_m + separation.bias_m,
-        separation.sigma_m,
-        budget[..., None] * _per_axis(allocation)[1],
-    )
-    return Bound(
-        level_enu_m=level_m,
-        hpl_m=np.hypot(level_m[..., 0], level_m[..., 1]),
-        vpl_m=level_m[..., 2],
-        emt_m=(separation.threshold_m[..., 2, 1:] * (p[..., 1:] >= allocation.p_emt)).max(
-            axis=-1, initial=0.0
-        ),
-        accuracy_m2=separation.projection @ problem.accuracy_m2 @ separation.projection.mT,
-        share=share,
-        separation=separation,
-    )
+    if y_m is None or allocation.vertical_part is None:
+        offset_m, budgets = separation.threshold_m + separation.bias_m, _per_axis(allocation)[1]
+        level_m = solve_levels_m(p[..., None, :], offset_m, separation.sigma_m, budget[..., None] * budgets)
+        hpl_m, vpl_m = np.hypot(level_m[..., 0], level_m[..., 1]), level_m[..., 2]
+    else:
+        level_m = np.full(3, np.nan)
+        if budget > 0:
+            separations_m = y_m @ separation.difference
+            terms = _measured_terms(separation, allocation, float(budget), separations_m)
+        hpl_m, vpl_m = terms.level_m if terms else level_m[:2]
+    emt_m = (separation.threshold_m[..., 2, 1:] * (p[..., 1:] >= allocation.p_emt)).max(axis=-1, initial=0.0)
+    accuracy_m2 = separation.projection @ problem.accuracy_m2 @ separation.projection.mT
+    return Bound(level_m, hpl_m, vpl_m, emt_m, accuracy_m2, share, separation, terms, separations_m)
 
 
 def predict(

@@ -1,6 +1,6 @@
 """A position to be found: the geometry of some ranges, and what is assumed of their errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -44,7 +44,7 @@ class Problem:
         own_m2 = _diagonal(self.sigma_acc_m**2)
         return own_m2 if self.blocks is None else own_m2 + self.blocks.accuracy_m2
 
-    @property
+    @cached_property
     def weight(self) -> Floats:
         """(..., m, m): the inverse of the covariance for integrity."""
         return _inverse(self.sigma_int_m, self.blocks.integrity_m2 if self.blocks else None)
@@ -52,6 +52,23 @@ class Problem:
     @property
     def accuracy_weight(self) -> Floats:
         return _inverse(self.sigma_acc_m, self.blocks.accuracy_m2 if self.blocks else None)
+
+    def combination(self) -> Floats:
+        """(n, m): the weights with which each satellite's rows give its best single range."""
+        weights = (self.owner == self.owner[self.first_rows, None]) * self.weight.sum(axis=0)
+        combination: Floats = weights / weights.sum(axis=1, keepdims=True)
+        return combination
+
+    def widened(self, shared_m2: Floats, own_m2: Floats) -> "Problem":
+        """With more variance on each row (m,): some that a satellite's rows share, and some of its own."""
+        blocks = self.blocks
+        if blocks is not None:
+            between_m2 = (self.owner[:, None] == self.owner) * shared_m2 - np.diag(shared_m2)
+            blocks = Blocks(self.owner, blocks.integrity_m2 + between_m2, blocks.accuracy_m2 + between_m2)
+        sigma_int_m, sigma_acc_m = np.sqrt(
+            np.array([self.sigma_int_m, self.sigma_acc_m]) ** 2 + shared_m2 + own_m2
+        )
+        return replace(self, sigma_int_m=sigma_int_m, sigma_acc_m=sigma_acc_m, blocks=blocks)
 
     def select(self, chosen: Bools) -> "Problem":
         blocks, index = self.blocks, chosen.nonzero()[0]

@@ -3,43 +3,65 @@
 import numpy as np
 
 from drivers.arrays import Floats
-from monitor.integrity.first_passage import horizontal_curve, vertical_curve
-from monitor.integrity.mhss import Bound
+from monitor.integrity.first_passage import Curve, horizontal_curve, vertical_curve
+from monitor.integrity.measured import Terms
+from monitor.integrity.mhss import Bound, major_sigma_m
 
 # What the standards' multipliers give the fault-free error of a budget; the rest is for the ground's faults.
 SBAS_SHARE, GBAS_SHARE = 0.5, 0.25
-
-
-def major_sigma_m(covariance_m2: Floats) -> Floats:
-    """The major semi-axis of the horizontal error ellipse of each covariance (..., 3, 3, K)."""
-    east, north, cross = covariance_m2[..., 0, 0, :], covariance_m2[..., 1, 1, :], covariance_m2[..., 0, 1, :]
-    sigma_m: Floats = np.sqrt((east + north + np.hypot(east - north, 2 * cross)) / 2)
-    return sigma_m
+_ROUNDING = 0.999  # keeps a sum of parts under its whole
 
 
 def approach_risks(
-    bound: Bound, hal_m: float, val_m: float | None, step_ratio: float, steps: int
+    bound: Bound, hal_m: float, val_m: float | None, step_ratio: float, steps: int, budget: float = 1.0
 ) -> tuple[Floats, Floats, Floats]:
     """The total, vertical and horizontal risk of each geometry (...); NaN for a limit that is None.
 
-    Each axis has Σ p'_k R((limit − T_k − b_k) / σ_k) / share. `step_ratio` is the epoch interval over the
-    errors' correlation time, and the steps should span the exposure of the allocation that gave the bound.
+    Each axis has Σ p'_k R((limit − T_k − b_k) / σ_k) / share, or less under measured levels. `step_ratio` is
+    the epoch interval over the errors' correlation time, and the steps should span the exposure of the
+    allocation that gave the bound. The total is a bound whenever it is within `budget`.
     """
     separation = bound.separation
     weight = separation.modes.p_exposure * separation.solvable / bound.share
+    unmonitored = separation.modes.p_common + separation.p_lost / bound.share
     offset_m = separation.threshold_m + separation.bias_m
-    room_m = hal_m - np.hypot(offset_m[..., 0, :], offset_m[..., 1, :])
-    radius = room_m / major_sigma_m(separation.covariance_m2)
-    horizontal = np.vecdot(weight, horizontal_curve(step_ratio, steps)(radius))
-    total, vertical = (
-        separation.modes.p_common + separation.p_lost / bound.share + horizontal,
-        horizontal * np.nan,
-    )
+    sigma_m = bound.terms.sigma_m[0] if bound.terms else major_sigma_m(separation.covariance_m2)
+    rooms = [(hal_m - np.hypot(offset_m[..., 0, :], offset_m[..., 1, :])) / sigma_m]
+    curves = [horizontal_curve(step_ratio, steps)]
     if val_m is not None:
-        height = (val_m - offset_m[..., 2, :]) / separation.sigma_m[..., 2, :]
-        vertical = np.vecdot(weight, vertical_curve(step_ratio, steps)(height))
-        total = total + vertical
-    return np.minimum(total, 1.0), np.minimum(vertical, 1.0), np.minimum(horizontal, 1.0)
+        rooms.append((val_m - offset_m[..., 2, :]) / separation.sigma_m[..., 2, :])
+        curves.append(vertical_curve(step_ratio, steps))
+    if bound.terms is None:
+        axes = [np.vecdot(weight, curve(room)) for curve, room in zip(curves, rooms, strict=True)]
+    else:
+        limits_m = [hal_m] if val_m is None else [hal_m, val_m]
+        axes = list(_measured(bound.terms, weight, curves, rooms, limits_m, budget - float(unmonitored)))
+    vertical = axes[0] * np.nan if val_m is None else np.minimum(axes[1], 1.0)
+    return np.minimum(unmonitored + sum(axes), 1.0), vertical, np.minimum(axes[0], 1.0)
+
+
+def _measured(
+    terms: Terms, weight: Floats, curves: list[Curve], rooms: list[Floats], limits_m: list[float], left: float
+) -> Floats:
+    """Each axis's risk, given that only an epoch whose tests pass and whose levels fit is usable.
+
+    Such an epoch misleads under fault k only if subset k errs by more than both its room under the threshold
+    and its reach. If that sum is over what is `left` of the budget, each mode gets a fixed part of it, and
+    the epoch is usable only while each separation leaves the room that this part asks for.
+    """
+    both = np.empty((2, len(curves), len(weight)))
+    for axis, (curve, room, limit_m) in enumerate(zip(curves, rooms, limits_m, strict=True)):
+        measured_room = (limit_m - terms.offset_m[axis]) / terms.sigma_m[axis]
+        both[:, axis] = curve(np.array([np.maximum(room, terms.reach[axis]), measured_room]))
+    sure, seen = weight * both
+    if sure.sum() > left:
+        parts = terms.share[: len(curves)]
+        parts = parts * (_ROUNDING * left / parts.sum())
+        if (seen <= parts).all():
+            sure = np.minimum(sure, parts)
+    # What is seen is the larger only where a level is over its limit, and then says by how much.
+    risks: Floats = np.maximum(sure, seen).sum(axis=1)
+    return risks
 
 
 def _in_sigmas(room_m: float, sigma_m: float) -> float:

@@ -17,7 +17,7 @@ class SignalStrength:
 
     def check(self, ranges: Ranges) -> Notice | None:
         combinations = ranges.combinations
-        alone = ~combinations.dual
+        alone = combinations.l1_alone
         satellite = combinations.satellite[alone]
         cn0_dbhz = ranges.observations.cn0_dbhz[combinations.first[alone]]
         fall_db = self._usual_dbhz[satellite] - cn0_dbhz

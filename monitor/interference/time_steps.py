@@ -25,7 +25,7 @@ class TimeSteps:
         elapsed_s = ranges.time - self._recent[-2].time
         if elapsed_s < 0:
             return self._notice(f"The receiver's time went back by {-elapsed_s:.3f} s")
-        if len(self._recent) < 3 or not 0 < (before_s := self._recent[1].dt_s) <= 2:
+        if len(self._recent) < 3 or self._recent[1].gap or (before_s := self._recent[1].dt_s) > 2:
             return None
         oldest_m, previous_m, latest_m = self._common_codes_m()
         if len(latest_m) < 4:
@@ -33,7 +33,7 @@ class TimeSteps:
         jump_m = self._MILLISECOND_M * round((previous_m[0] - oldest_m[0]) / self._MILLISECOND_M)
         rate_m_s = (previous_m - oldest_m - jump_m) / before_s
         surplus_m = latest_m - previous_m - rate_m_s * elapsed_s
-        if not ranges.dt_s:
+        if ranges.gap:
             # Over a true gap the satellites move on; if only the time tag jumped, they have not.
             unmoved_m = latest_m - previous_m - rate_m_s * before_s
             jumped = unmoved_m.std() * 3 < surplus_m.std()

@@ -18,7 +18,7 @@ from monitor.settings.text import read_text
 
 
 @lru_cache(maxsize=4)
-def _day_of_year(gps_day: int) -> int:
+def day_of_year(gps_day: int) -> int:
     return (GpsTime(0, 0.0) + gps_day * DAY_S).calendar().timetuple().tm_yday
 
 
@@ -38,7 +38,7 @@ class Zenith:
     def at(self, place: Place, time: GpsTime) -> tuple[float, float]:
         # 0.01° and 4 m each move the delay by about a millimetre. The ellipsoidal height stands in for
         # that above sea level, as in other receivers: at most 100 m, or 3 cm.
-        day = _day_of_year(int(time.seconds // DAY_S))
+        day = day_of_year(int(time.seconds // DAY_S))
         air, sigma_m = self._cached(round(place.lat_deg, 2), day)
         return float(sum(delays_in_m(air, 4.0 * round(place.height_m / 4)))), sigma_m
 

@@ -1,4 +1,4 @@
-"""Every range that an epoch's signals allow: L1 alone, and L1 with each other band, free of ionosphere.
+"""Every range that an epoch's signals allow: each signal alone, and L1 with each other, free of ionosphere.
 
 "L1" stands for the first band of any constellation.
 """
@@ -13,46 +13,58 @@ from drivers.systems import CONSTELLATIONS, PER_SYSTEM, SATELLITE_SLOTS
 
 _SIGNALS = len(SIGNAL_CODES)
 _ON_L1 = np.array([[code[0] == row.first_band for code in SIGNAL_CODES] for row in CONSTELLATIONS])
+# Tracking the encrypted P(Y) code costs 10 dB or more, which says nothing of the path.
+_CODELESS = np.array([[code in row.codeless for code in SIGNAL_CODES] for row in CONSTELLATIONS])
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Combinations:
     """The n ranges that can be formed from a set of signals. It is the same object while that set is."""
 
-    first: Ints  # the row of the L1 signal among the observations
-    second: Ints  # the row of the other signal; the same as `first` for L1 alone
-    satellite: Ints
+    first: Ints  # the row of the L1 signal among the observations, or of the only one
+    second: Ints  # the row of the other signal; the same as `first` for a signal alone
+    telling: Ints  # the row whose strength tells of the second signal's path
+    satellite: Ints  # rising
+    system: Ints
     first_signal: Ints
     second_signal: Ints
     identity: Ints  # one number for the satellite and both signals
     dual: Bools
+    l1_alone: Bools
     weight: Floats  # the range is L1 + weight × (L1 − the other)
     noise_gain: Floats  # F: what the combination does to equal, independent errors on its two signals
     wavelength_m: Floats  # by row of the observations
 
     @classmethod
     def of(cls, satellite: Ints, signal: Ints, has_range: Bools) -> "Combinations":
-        first_band = _ON_L1[satellite // PER_SYSTEM, signal]
+        system = satellite // PER_SYSTEM
+        first_band = _ON_L1[system, signal]
         on_l1 = np.flatnonzero(first_band & has_range)
         best_last = on_l1[np.argsort(-signal[on_l1], kind="stable")]
         l1_row = np.full(SATELLITE_SLOTS, -1)
         l1_row[satellite[best_last]] = best_last
         partner = l1_row[satellite]
-        second = np.flatnonzero(
-            has_range & (partner >= 0) & (~first_band | (partner == np.arange(len(signal))))
-        )
-        second = second[np.lexsort((signal[second], satellite[second]))]
-        first = partner[second]
+        alone = np.flatnonzero(has_range & (~first_band | (partner == np.arange(len(signal)))))
+        paired = np.flatnonzero(has_range & ~first_band & (partner >= 0))
+        first, second = np.concatenate([alone, partner[paired]]), np.concatenate([alone, paired])
+        identity = (satellite[second] * _SIGNALS + signal[second]) * _SIGNALS + signal[first]
+        identity, order = np.unique(identity, return_index=True)
+        first, second = first[order], second[order]
         gamma = (FREQUENCY_HZ[signal[first]] / FREQUENCY_HZ[signal[second]]) ** 2
         weight = np.divide(1, gamma - 1, out=np.zeros(len(first)), where=first != second)
         return cls(
             first=first,
             second=second,
+            telling=np.where(_CODELESS[system, signal] & (partner >= 0), partner, np.arange(len(signal)))[
+                second
+            ],
             satellite=satellite[second],
+            system=system[second],
             first_signal=signal[first],
             second_signal=signal[second],
-            identity=(satellite[second] * _SIGNALS + signal[second]) * _SIGNALS + signal[first],
+            identity=identity,
             dual=first != second,
+            l1_alone=first_band[second],
             weight=weight,
             noise_gain=np.hypot(1 + weight, weight),
             wavelength_m=WAVELENGTH_M[signal],

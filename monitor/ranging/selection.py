@@ -1,6 +1,6 @@
 """Chooses one combination of signals and one ephemeris for each satellite."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum
 from functools import lru_cache
 from typing import NamedTuple
@@ -22,7 +22,6 @@ from drivers.systems import (
 )
 from monitor.broadcast.ephemerides import Ephemerides
 from monitor.geometry.orbits import Orbits
-from monitor.ranging.bridges import Bridge, find_bridges
 from monitor.ranging.combinations import Combinations
 from monitor.ranging.smoothing import Ranges
 from monitor.settings.models import RangingSettings
@@ -54,19 +53,18 @@ class Plan:
     systems: tuple[System, ...] = tuple(System)
     single: bool = True
     dual: bool = True
-    bridged: bool = False  # the service applies `Selection.bridges`
+    each: bool = False  # two bands of a satellite as a row each, in place of one combination
 
     def __or__(self, other: "Plan") -> "Plan":
         systems = tuple(sorted({*self.systems, *other.systems}))
-        return Plan(
-            systems, self.single or other.single, self.dual or other.dual, self.bridged or other.bridged
-        )
+        return Plan(systems, self.single or other.single, self.dual or other.dual, self.each or other.each)
 
 
 class Choice(NamedTuple):
     column: int  # in Ranges
     ephemeris: Ephemeris
     reason: str | None  # set if the satellite can be shown but not used
+    bands: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -84,7 +82,7 @@ class Selection:
     reasons: list[str | None]
     healthy: Bools  # where there is no reason
     unplaced: dict[int, str]  # the other tracked satellites, and why
-    bridges: tuple[Bridge, ...] = ()
+    bands: list[tuple[str, ...]]  # under a plan that takes each, the bands that may be used
 
     @classmethod
     def of(cls, combinations: Combinations, choices: list[Choice], unplaced: dict[int, str]) -> "Selection":
@@ -109,13 +107,8 @@ class Selection:
             reasons=[choice.reason for choice in choices],
             healthy=np.array([choice.reason is None for choice in choices], dtype=bool),
             unplaced=unplaced,
+            bands=[choice.bands for choice in choices],
         )
-
-    def bridged(self, combinations: Combinations) -> "Selection":
-        bridges, clock = find_bridges(combinations, self.columns.tolist()), self.clock.copy()
-        for bridge in bridges:
-            clock[bridge.members] = clock[bridge.host]
-        return replace(self, clock=clock, bridges=tuple(bridges))
 
 
 def group_delay_s(ephemeris: Ephemeris, band: str) -> float:
@@ -149,10 +142,10 @@ class Selector:
             raise InputError(f"ranging.ignore takes names such as G04 or E14, not {list(settings.ignore)}")
         self._basis: tuple[object, ...] = ()
         self._selection: Selection | None = None
-        self._best = lru_cache(maxsize=256)(self._rank)
+        self._best = lru_cache(maxsize=256)(self._bands if plan.each else self._rank)
 
     def choose(self, ranges: Ranges, store: Ephemerides) -> Selection:
-        proven = ranges.tracked_s >= _PROVEN_S
+        proven = (ranges.tracked_s >= _PROVEN_S) | self._plan.each
         basis = (ranges.combinations, store.version, proven.tobytes())
         if self._selection is None or basis != self._basis:
             self._basis, self._selection = basis, self._select(ranges, store, proven.tolist())
@@ -164,8 +157,9 @@ class Selector:
             satellite: [] for satellite in tracked if satellite // PER_SYSTEM in self._plan.systems
         }
         combinations = ranges.combinations
-        pairs = zip(combinations.satellite.tolist(), combinations.second_signal.tolist(), strict=True)
-        for column, (satellite, signal) in enumerate(pairs):
+        offered_columns = ~combinations.dual if self._plan.each else combinations.dual | combinations.l1_alone
+        numbers = np.arange(len(proven)), combinations.satellite, combinations.second_signal
+        for column, satellite, signal in np.array(numbers).T[offered_columns].tolist():
             band = SIGNAL_CODES[signal][0]
             if satellite in offers and self._takes(satellite, band):
                 offers[satellite].append((column, band))
@@ -180,8 +174,7 @@ class Selector:
             else:
                 heard = any(store.heard(satellite, message) for message in NavMessage)
                 unplaced[satellite] = str(Unused.EXPIRED if heard else Unused.NO_EPHEMERIS)
-        selection = Selection.of(combinations, choices, unplaced)
-        return selection.bridged(combinations) if self._plan.bridged else selection
+        return Selection.of(combinations, choices, unplaced)
 
     def _takes(self, satellite: int, band: str) -> bool:
         row = constellation_of(satellite)
@@ -203,4 +196,26 @@ class Selector:
                     rank = (reason is not None, not proven, band == row.first_band, borrowed, column)
                     ranked.append((rank, Choice(column, ephemeris, reason)))
                     break
+        return min(ranked, key=lambda pair: pair[0])[1] if ranked else None
+
+    def _bands(
+        self, satellite: int, offered: tuple[tuple[str, bool], ...], store: Ephemerides, _version: int
+    ) -> Choice | None:
+        """The first band and the best other, from the message whose own clock they have if it is in force.
+
+        A third band adds nothing: two that lie close disagree by more than their group delays say.
+        """
+        row, tracked, ranked = constellation_of(satellite), [band for band, _ in offered], []
+        for message in row.messages:
+            ephemeris = store.in_force(satellite, message)
+            for order, (name, band) in enumerate(row.bands.items()):
+                if ephemeris is not None and name in tracked and message in band.delays:
+                    paired = name != row.first_band and row.first_band in tracked
+                    bands = (row.first_band, name) if paired else (name,)
+                    reason = (
+                        Unused.IGNORED if satellite in self._ignored else objection(store, ephemeris, name)
+                    )
+                    borrowed = [*band.delays].index(message)
+                    rank = reason is not None, not paired, band.on_request, borrowed, order
+                    ranked.append((rank, Choice(tracked.index(bands[0]), ephemeris, reason, bands)))
         return min(ranked, key=lambda pair: pair[0])[1] if ranked else None

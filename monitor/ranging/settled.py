@@ -70,16 +70,18 @@ def settled_ranges(
     """What the smoother would know of these satellites. Every range has the same, typical length."""
     satellite, signal, combinations = _combinations(tuple(satellites), signals)
     cn0_dbhz = np.repeat(_HORIZON_DBHZ + (_ZENITH_DBHZ - _HORIZON_DBHZ) * sin_el, signals.count("+") + 1)
-    blank, never = np.zeros(len(signal)), np.zeros(len(signal), bool)
+    blank, never = np.zeros(len(combinations.dual)), np.zeros(len(combinations.dual), bool)
     return Ranges(
         time=time,
         dt_s=interval_s,
+        gap=False,
         interval_s=interval_s,
         observations=Observations(time, satellite, signal, blank, blank, blank, cn0_dbhz, never, never),
         combinations=combinations,
         code_m=blank + _FLIGHT_S * SPEED_OF_LIGHT_M_S,
-        smoothed_m=np.zeros((2, len(signal))),
-        passed=np.tile(_settled_shares(interval_s), len(signal)),
+        smoothed_m=np.zeros((2, len(blank))),
+        apart_m=blank,
+        passed=np.tile(_settled_shares(interval_s), len(blank)),
         samples=blank + np.inf,
         tracked_s=blank + np.inf,
         scatter_m2=(_CODE_SCATTER_M * combinations.noise_gain) ** 2,

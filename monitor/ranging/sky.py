@@ -15,6 +15,7 @@ from monitor.geometry.orbits import Orbits
 from monitor.geometry.sight import Sight, look, ranges_m, rough_place
 from monitor.ranging import troposphere
 from monitor.ranging.atmosphere import Zenith
+from monitor.ranging.obstruction import OPEN_SKY, Obstruction, Reflections
 from monitor.ranging.selection import Plan, Selection, Selector
 from monitor.ranging.smoothing import Ranges
 from monitor.ranging.velocity import range_changes
@@ -57,7 +58,7 @@ class View(NamedTuple):
         return View._make([self.place, self.sight.take(index), *(values[index] for values in self[2:])])
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Sky:
     ranges: Ranges
     store: Store
@@ -65,6 +66,7 @@ class Sky:
     sent: Transmissions
     view: View | None  # None while the ranges give no place to look from
     reckoned: bool  # the place comes from the last fix, and not from these ranges
+    reflections: Reflections = OPEN_SKY
 
     def view_of(self, selection: Selection) -> View | None:
         """For a service's own choice of satellites. Only those with another ephemeris are computed again."""
@@ -101,7 +103,7 @@ def _match(whole: Selection, part: Selection) -> tuple[Ints, Ints, Orbits | None
 class Surveyor:
     def __init__(self, settings: Settings, plan: Plan) -> None:
         self._selector = Selector(settings.ranging, plan)
-        self._zenith = Zenith(settings)
+        self._zenith, self._obstruction = Zenith(settings), Obstruction()
         self._mask_rad = math.radians(settings.ranging.mask_deg)
 
     def survey(self, ranges: Ranges, store: Store, expected: Place | None) -> Sky:
@@ -109,7 +111,10 @@ class Surveyor:
         selection = self._selector.choose(ranges, store.ephemerides)
         sky = Sky(ranges, store, selection, Transmissions.of(ranges, selection), None, False)
         place = expected or sky.rough_place()
-        return self.seen_from(sky, place, reckoned=place is expected) if place else sky
+        sky = self.seen_from(sky, place, reckoned=place is expected) if place else sky
+        if sky.view is not None:
+            sky.reflections = self._obstruction.review(ranges, selection, sky.view.el_rad)
+        return sky
 
     def seen_from(self, sky: Sky, place: Place, *, reckoned: bool = False) -> Sky:
         (now_m, earlier_m), clock_m, growth_m, span_s = sky.sent
@@ -128,4 +133,4 @@ class Surveyor:
             troposphere_m2=(zenith_sigma_m * mapping) ** 2,
             rate_m_s=(growth_m - sight.range_m + ranges_m(place, earlier_m)) / span_s,
         )
-        return Sky(sky.ranges, sky.store, sky.selection, sky.sent, view, reckoned)
+        return Sky(sky.ranges, sky.store, sky.selection, sky.sent, view, reckoned, sky.reflections)

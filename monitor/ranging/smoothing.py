@@ -1,16 +1,19 @@
 """Carrier smoothing over 30 s and 100 s, with the monitors that compare code and carrier."""
 
 from collections import deque
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.arrays import Bools, Floats
+from drivers.arrays import Bools, Floats, Ints
 from drivers.gpstime import GpsTime
 from drivers.records import Observations
+from drivers.signals import SIGNAL_CODES
+from drivers.systems import System
 from monitor.ranging import variances
+from monitor.ranging.arcs import SHORT_GAP_S, Arcs, Memory
 from monitor.ranging.combinations import Combinations
-from monitor.ranging.variances import LONG, TIME_CONSTANTS_S
+from monitor.ranging.variances import LONG, SHORT, TIME_CONSTANTS_S
 
 _TIME_CONSTANTS_S = np.array(TIME_CONSTANTS_S)[:, None]
 _LONGEST_RANGE_M = 1e9  # three seconds of receiver clock error
@@ -27,51 +30,11 @@ _CLOCK_JUMP_S, _RANGE_RATES_M_S = 0.03, 2000.0  # the largest jump, and the wide
 _STEP_SIGMAS, _STEP_FLOOR_M = 6.0, 4.0
 _STEP_CONFIRMED_S = 2.0  # until then it may be one wild sample, and the range coasts on the carrier
 _STEP_MIN_SAMPLES = 10  # a younger arc cannot tell a step from its own bad start
-_SCATTER_PRIOR_M, _SCATTER_PRIOR_SAMPLES = 0.7, 3
 _SCATTER_S, _SCATTER_MIN_SAMPLES = 100.0, 10
 
-
-@dataclass(slots=True)
-class Arcs:
-    """What is remembered of each combination. The last axis of each array is the combination."""
-
-    smoothed_m: Floats  # (2, n): the 30 s and 100 s filters
-    passed: Floats  # (3, 2, n): the share of each kind of error's variance that each filter lets through
-    with_input: Floats  # (3, 2, n): the covariance that goes with it
-    carrier_m: Floats
-    geometry_free_m: Floats
-    doppler_m_s: Floats  # range rate by Doppler
-    samples: Floats  # since the arc began
-    tracked_s: Floats  # how long the code has been there, slips or not
-    scatter_m2: Floats  # the mean square of code minus smoothed code, which outlives slips
-    scatter_samples: Floats
-    coasted_s: Floats
-    divergence_m_s: Floats  # the rate of code minus carrier, through two 100 s filters
-
-    @classmethod
-    def fresh(cls, noise_gain: Floats) -> "Arcs":
-        n = len(noise_gain)
-        return cls(
-            smoothed_m=np.zeros((2, n)),
-            passed=np.ones((3, 2, n)),
-            with_input=np.ones((3, 2, n)),
-            carrier_m=np.full(n, np.nan),
-            geometry_free_m=np.full(n, np.nan),
-            doppler_m_s=np.full(n, np.nan),
-            samples=np.zeros(n),
-            tracked_s=np.zeros(n),
-            scatter_m2=(_SCATTER_PRIOR_M * noise_gain) ** 2,
-            scatter_samples=np.full(n, float(_SCATTER_PRIOR_SAMPLES)),
-            coasted_s=np.zeros(n),
-            divergence_m_s=np.zeros(n),
-        )
-
-    def carried_to(self, old: Combinations, new: Combinations) -> "Arcs":
-        arcs = Arcs.fresh(new.noise_gain)
-        _, source, target = np.intersect1d(old.identity, new.identity, return_indices=True)
-        for field in fields(self):
-            getattr(arcs, field.name)[..., target] = getattr(self, field.name)[..., source]
-        return arcs
+# A carrier with the wrong sign or unit misses the code's change by about the range rate, on every satellite.
+_CONTRADICTS_M, _CONTRADICTS_M_S, _LEAST_WITNESSES = 10.0, 20.0, 4
+_CONTRADICTIONS = 3  # epochs in a row: one may be a jump of the codes
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,13 +42,15 @@ class Ranges:
     """One epoch's ranges, a column for each of `combinations`. Later epochs leave these arrays alone."""
 
     time: GpsTime
-    dt_s: float  # since the previous epoch; 0 after a gap
+    dt_s: float  # since the previous epoch; 0 after a gap that no arc survives
+    gap: bool  # epochs are missing before this one
     interval_s: float  # the usual time between epochs
     observations: Observations
     combinations: Combinations
-    code_m: Floats  # not smoothed
+    code_m: Floats  # not smoothed, but a wild sample is replaced by its prediction
     smoothed_m: Floats  # (2, n): index with SHORT and LONG
-    passed: Floats  # (3, 2, n): see Arcs
+    apart_m: Floats  # see Arcs
+    passed: Floats  # (3, 2, n)
     samples: Floats
     tracked_s: Floats
     scatter_m2: Floats
@@ -93,102 +58,151 @@ class Ranges:
     stepped: Bools  # the code has just been found to have jumped away from a sound carrier
     doppler_m_s: Floats
     carrier_change_m: Floats  # over dt_s; NaN where the carrier broke
+    carrier_unusable: bool = False  # on nearly all satellites of some signal
 
 
 def _within(values: Floats, limit: float) -> Floats:
     return np.where(np.abs(values) < limit, values, np.nan)
 
 
-def _common(values: Floats, among: Bools) -> float:
-    """The median, which is the receiver's own doing. A few signals cannot say what is common."""
-    chosen = np.sort(values[among])
-    return float(chosen[len(chosen) // 2]) if len(chosen) >= 4 else 0.0
+def medians(values: Floats, among: Bools, group: Ints, groups: int) -> tuple[Floats, Ints]:
+    """The median of each group, or 0 if none of it is `among`; and how many are."""
+    chosen, group = values[among], group[among]
+    count = np.bincount(group, minlength=groups)
+    ordered = np.append(chosen[np.lexsort((chosen, group))], 0.0)
+    return np.where(count, ordered[count.cumsum() - (count + 1) // 2], 0.0), count
 
 
 class Smoother:
-    """Smooths every combination of one receiver all the time, so that changing to another costs nothing."""
+    """Smooths every combination of one receiver all the time, so that changing to another costs nothing.
+
+    What its satellites have in common is the receiver's doing. That is judged within each constellation, so
+    that the fault of one cannot reach another.
+    """
 
     def __init__(self) -> None:
         none = np.zeros(0, dtype=np.int64)
         self._combinations = Combinations.of(none, none, none > 0)
         self._signals_seen = b""
-        self._arcs = Arcs.fresh(self._combinations.noise_gain)
+        self._arcs, self._memory = Arcs.fresh(self._combinations.noise_gain), Memory()
+        self._drift_m = np.zeros(len(System))
+        self._contradictions = 0
         self._time: GpsTime | None = None
         self._steps_s: deque[float] = deque(maxlen=5)
 
     def update(self, observations: Observations) -> Ranges:
-        dt_s, interval_s = self._pace(observations.time)
-        combinations = self._combine(observations)
-        arcs = self._arcs
-        code_m, _ = combinations.form(observations.range_m)
-        change_m, vouched = self._follow_carrier(observations, dt_s, interval_s)
-        continuous = np.isfinite(change_m)
+        resumed = self._combine(observations)
+        dt_s, interval_s, gap = self._pace(observations.time)
+        combinations, arcs, system = self._combinations, self._arcs, self._combinations.system
+        code_m, apart_m = combinations.form(observations.range_m)
+        earlier_m = arcs.geometry_free_m
+        raw_m, slipped, vouched = self._follow_carrier(observations, dt_s, interval_s, resumed | gap)
+        continuous = np.isfinite(raw_m) & ~slipped
 
-        # Clock jumps and drift between code and carrier are common to all, and belong to the clock.
-        innovation_m = code_m - arcs.smoothed_m[LONG] - change_m
-        common_m = _common(innovation_m, continuous)
-        innovation_m = np.where(continuous, innovation_m - common_m, 0.0)
-        advance_m = np.where(continuous, change_m + common_m, 0.0)
+        # Clock jumps and drift between code and carrier belong to the clock.
+        surplus_m = code_m - arcs.smoothed_m[LONG] - raw_m
+        common_m, count = medians(surplus_m, continuous & combinations.l1_alone, system, len(System))
+        if not count[system].all():
+            common_m = np.where(count, common_m, medians(surplus_m, continuous, system, len(System))[0])
+        surplus_m -= common_m[system]
+        self._drift_m = self._drift_m + common_m
+        continuous &= ~self._contradicted(surplus_m, dt_s)
+        innovation_m = np.where(continuous, surplus_m, 0.0)
+        advance_m = np.where(continuous, raw_m + common_m[system], 0.0)
 
         coasting, stepped, broken = self._watch_steps(innovation_m, continuous, vouched, dt_s)
         restart = ~continuous | broken
-        self._filter(code_m, advance_m, restart, coasting, dt_s)
+        gain = self._filter(code_m, advance_m, restart, coasting, dt_s)
+        # The ionosphere parts the codes by as much as the carriers, the other way.
+        predicted_m = np.where(restart, apart_m, arcs.apart_m + earlier_m - arcs.geometry_free_m)
+        arcs.apart_m = predicted_m + gain[LONG] * (apart_m - predicted_m)
         return Ranges(
-            observations.time, dt_s, interval_s, observations, combinations, code_m, arcs.smoothed_m,
-            arcs.passed, arcs.samples, arcs.tracked_s, arcs.scatter_m2, arcs.divergence_m_s, stepped,
-            arcs.doppler_m_s, np.where(restart, np.nan, change_m),
+            observations.time, dt_s, gap, interval_s, observations, combinations,
+            np.where(coasting, arcs.smoothed_m[SHORT], code_m), arcs.smoothed_m, arcs.apart_m, arcs.passed,
+            arcs.samples, arcs.tracked_s, arcs.scatter_m2, arcs.divergence_m_s, stepped, arcs.doppler_m_s,
+            np.where(restart | resumed, np.nan, raw_m), self._contradictions >= _CONTRADICTIONS,
         )  # fmt: skip
 
-    def _pace(self, time: GpsTime) -> tuple[float, float]:
+    def _pace(self, time: GpsTime) -> tuple[float, float, bool]:
         dt_s = 0.0 if self._time is None else time - self._time
         self._time = time
         if dt_s > 0:
             self._steps_s.append(dt_s)
         interval_s = sorted(self._steps_s)[(len(self._steps_s) - 1) // 2] if self._steps_s else 1.0
         unbroken = 0 < dt_s <= min(_GAP_INTERVALS * max(interval_s, 1.0), _LONGEST_STEP_S)
-        return dt_s if unbroken else 0.0, interval_s
+        return dt_s if unbroken or 0 < dt_s <= SHORT_GAP_S + _CLOCK_JUMP_S else 0.0, interval_s, not unbroken
 
-    def _combine(self, observations: Observations) -> Combinations:
+    def _combine(self, observations: Observations) -> Bools:
+        """Follows a change of signals. Returns the columns that have just come back."""
         has_range = (observations.range_m > 0) & (observations.range_m < _LONGEST_RANGE_M)
         seen = observations.satellite.tobytes() + observations.signal.tobytes() + has_range.tobytes()
-        if seen != self._signals_seen:
-            combinations = Combinations.of(observations.satellite, observations.signal, has_range)
-            self._arcs = self._arcs.carried_to(self._combinations, combinations)
-            self._combinations, self._signals_seen = combinations, seen
-        return self._combinations
+        if seen == self._signals_seen:
+            return np.zeros(len(self._combinations.dual), bool)
+        old, new = self._combinations, Combinations.of(observations.satellite, observations.signal, has_range)
+        times_s = (self._time or observations.time).seconds, observations.time.seconds
+        self._arcs, resumed = self._memory.carry(self._arcs, old, new, times_s, self._drift_m)
+        self._combinations, self._signals_seen = new, seen
+        return resumed
 
     def _follow_carrier(
-        self, observations: Observations, dt_s: float, interval_s: float
-    ) -> tuple[Floats, Bools]:
-        """The carrier's change, NaN where it broke, and where a second measurement vouches for it."""
-        combinations, arcs = self._combinations, self._arcs
+        self, observations: Observations, dt_s: float, interval_s: float, gapped: Bools
+    ) -> tuple[Floats, Bools, Bools]:
+        """The carrier's change, NaN where it was lost; its unflagged slips; and where it has a witness."""
+        combinations, arcs, system = self._combinations, self._arcs, self._combinations.system
+        first, second = combinations.first, combinations.second
         phase_m = _within(observations.phase_cycles, _LARGEST_PHASE_CYCLES) * combinations.wavelength_m
         carrier_m, geometry_free_m = combinations.form(phase_m)
         doppler_m_s = -(_within(observations.doppler_hz, _LARGEST_DOPPLER_HZ) * combinations.wavelength_m)[
-            combinations.first
+            first
         ]
-        change_m = carrier_m - arcs.carrier_m
-        slipped = observations.slip[combinations.first] | observations.slip[combinations.second] | (dt_s == 0)
+        flagged = observations.slip[first] | observations.slip[second] | (dt_s == 0)
+        change_m = np.where(flagged, np.nan, carrier_m - arcs.carrier_m)
 
-        jumped = np.abs(geometry_free_m - arcs.geometry_free_m) > _GEOMETRY_FREE_M + _GEOMETRY_FREE_M_S * dt_s
-        if (jumped & ~slipped).any():  # there is no telling which band slipped, so L1 alone restarts too
-            slipped |= np.isin(combinations.satellite, combinations.satellite[jumped & ~slipped])
-        vouched = combinations.dual
+        paired = combinations.dual & np.isfinite(change_m)
+        limit_m = _GEOMETRY_FREE_M + _GEOMETRY_FREE_M_S * dt_s
+        slipped = paired & (np.abs(geometry_free_m - arcs.geometry_free_m) > limit_m)
+        witnessed = np.zeros(len(phase_m), bool)
+        witnessed[first[paired & ~slipped]] = witnessed[second[paired & ~slipped]] = True
+        vouched = witnessed[first] & witnessed[second]
+        # There is no telling which band slipped, unless one is known to be unusable.
+        if slipped.any() and self._contradictions < _CONTRADICTIONS:
+            slipped = np.isin(combinations.satellite, combinations.satellite[slipped])
+        slipped |= gapped & ~vouched
         if dt_s <= _DOPPLER_STEP_S:
             surplus_m = change_m - (doppler_m_s + arcs.doppler_m_s) * (dt_s / 2)
             compared = np.isfinite(surplus_m) & ~slipped
-            # A step that is some milliseconds off the usual may be a jump of the time tag, and no longer.
-            doubt_s = abs(dt_s - interval_s) if abs(dt_s - interval_s) < _CLOCK_JUMP_S else 0.0
-            limit_m = _DOPPLER_M + _RANGE_RATES_M_S * doubt_s
-            off = compared & (np.abs(surplus_m - _common(surplus_m, compared)) > limit_m)
-            if 2 * np.count_nonzero(off) <= np.count_nonzero(
-                compared
-            ):  # or else the Doppler is what is wrong
-                slipped |= off
-                vouched = vouched | compared
+            if compared.any():
+                # A step that is some milliseconds off the usual may be a jump of the time tag, and no longer.
+                doubt_s = abs(dt_s - interval_s) if abs(dt_s - interval_s) < _CLOCK_JUMP_S else 0.0
+                common_m, count = medians(surplus_m, compared, system, len(System))
+                off = compared & (
+                    np.abs(surplus_m - common_m[system]) > _DOPPLER_M + _RANGE_RATES_M_S * doubt_s
+                )
+                believed = (2 * np.bincount(system, off, len(System)) <= count)[system]  # or Doppler is wrong
+                slipped |= off & believed
+                vouched |= compared & believed
 
         arcs.carrier_m, arcs.geometry_free_m, arcs.doppler_m_s = carrier_m, geometry_free_m, doppler_m_s
-        return np.where(slipped, np.nan, change_m), vouched
+        return change_m, slipped, vouched
+
+    def _contradicted(self, surplus_m: Floats, dt_s: float) -> Bools:
+        """The columns of each signal whose carrier contradicts its code on most satellites."""
+        combinations, miss_m = self._combinations, np.abs(surplus_m)
+        limit_m = max(_CONTRADICTS_M, _CONTRADICTS_M_S * dt_s)
+        contradicted = miss_m > limit_m
+        if np.count_nonzero(contradicted) < _LEAST_WITNESSES - 1:
+            self._contradictions = 0
+            return np.zeros(len(miss_m), bool)
+        kinds, kind = np.unique(
+            combinations.system * len(SIGNAL_CODES) + combinations.second_signal, return_inverse=True
+        )
+        usual_m, count = medians(miss_m, np.isfinite(miss_m) & ~combinations.dual, kind, len(kinds))
+        wrong = (usual_m > limit_m) & (count >= _LEAST_WITNESSES)
+        self._contradictions = (self._contradictions + 1) * bool(wrong.any())
+        # A signal that few satellites have cannot speak for itself, and then shares the blame.
+        wrong |= wrong.any() & (count < _LEAST_WITNESSES)
+        on_l1 = np.isin(combinations.first, combinations.first[wrong[kind] & combinations.l1_alone])
+        return np.asarray(wrong[kind] | on_l1)
 
     def _watch_steps(
         self, innovation_m: Floats, continuous: Bools, vouched: Bools, dt_s: float
@@ -210,7 +224,8 @@ class Smoother:
             arcs.coasted_s = np.zeros(len(jumped))
             return jumped, jumped, jumped
         # When much of the sky jumps, the median is in doubt, and so is whom to blame.
-        few = 3 * np.count_nonzero(jumped) <= np.count_nonzero(continuous)
+        system, l1_alone = self._combinations.system, self._combinations.l1_alone
+        few = (np.bincount(system, l1_alone * (3.0 * jumped - continuous)) <= 0)[system]
         blamed = jumped & vouched & (arcs.samples >= _STEP_MIN_SAMPLES) & few
         stepped = blamed & (arcs.coasted_s > _STEP_CONFIRMED_S - 0.01)
         coasting = blamed & ~stepped
@@ -219,7 +234,8 @@ class Smoother:
 
     def _filter(
         self, code_m: Floats, advance_m: Floats, restart: Bools, coasting: Bools, dt_s: float
-    ) -> None:
+    ) -> Floats:
+        """Returns the gains, (2, n)."""
         arcs = self._arcs
         arcs.tracked_s = arcs.tracked_s + dt_s * (arcs.samples > 0)
         arcs.samples = np.where(restart, 1.0, arcs.samples + ~coasting)
@@ -234,3 +250,4 @@ class Smoother:
         rate_m_s = (code_m - arcs.smoothed_m[LONG]) / TIME_CONSTANTS_S[LONG]
         change_m_s = dt_s / TIME_CONSTANTS_S[LONG] * (rate_m_s - arcs.divergence_m_s) * ~coasting
         arcs.divergence_m_s = (arcs.divergence_m_s + change_m_s) * ~restart
+        return np.asarray(gain)

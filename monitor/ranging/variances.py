@@ -37,6 +37,14 @@ def steady_variances(dt_s: float, correlation_s: float) -> tuple[float, float, f
     return of_short, of_long, of_short + of_long - 2 * steady_covariance(short, long, beta)
 
 
+def filter_lag_s(samples: Floats, interval_s: float, smoothing_s: float) -> Floats:
+    """The mean age of the code in a filter. A drift between code and carrier biases it by rate × lag."""
+    length = max(smoothing_s / interval_s, 1.0)
+    settling = np.exp(np.minimum(1 - samples / length, 0.0))
+    lag_s: Floats = interval_s * (np.minimum(samples, length) - 1) * (1 - settling / 2)
+    return lag_s
+
+
 # The three kinds of code error that the smoother follows, and the index of each.
 NOISE, AIRBORNE_MULTIPATH, GROUND_MULTIPATH = 0, 1, 2
 _AIRBORNE_MULTIPATH_S = 7.0

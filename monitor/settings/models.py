@@ -1,6 +1,6 @@
 """The parameters of the error models and of ARAIM."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
@@ -48,6 +48,7 @@ class AraimSettings(Section, frozen=True):
     galileo: SupportSettings = field(default_factory=SupportSettings)
     allocation: AllocationSettings = field(default_factory=AllocationSettings)
     reread_ura: bool = True  # allow for receivers that write metres in place of the URA index
+    levels: Literal["measured", "threshold"] = "measured"  # what stands for each subset's separation
 
 
 class AlertSettings(Section, frozen=True):

@@ -12,7 +12,7 @@ class SbasSettings(Section, frozen=True):
     test_mode: bool = False  # use a GEO that says "do not use"
     # Noise and code-carrier divergence after smoothing: the worst that DO-229 (2.1.4.1.4) allows.
     noise_m: Positive = 0.36
-    # The levels also cover the solution without any one range to this many sigmas; see docs/sbas.md.
+    # The levels cover the solution without any one range to at least this many sigmas; the budget asks for 4.
     local_fault_sigmas: Annotated[float, Meta(ge=0, le=6)] = 2.0
     # Typical errors over the broadcast bounds. LPV-200 pairs a 1.87 m sigma with a VPL of 35 m, or 5.33 σ.
     accuracy_share: Annotated[float, Meta(gt=0, le=1)] = 0.28

@@ -8,10 +8,10 @@ from drivers.arrays import Bools, Ints
 from drivers.gpstime import GpsTime
 from drivers.systems import PER_SYSTEM, SATELLITE_NAMES
 from monitor.integrity.exclusion import Verdict
-from monitor.ranging.antenna import DIVERGENCE_LIMIT_M_S
-from monitor.ranging.smoothing import Ranges
+from monitor.ranging.antenna import divergence_limit_m_s
 from monitor.results import Notice, Severity
 from monitor.settings.models import AlertSettings
+from monitor.solver.model import Model
 
 # Well under the five or six sigmas that exclude, so that a fault near the threshold cannot flap.
 _AGREES_SIGMAS = 3.0
@@ -28,13 +28,14 @@ class _Hold:
 class HoldOut:
     def __init__(self, settings: AlertSettings, antenna: str = "ground") -> None:
         self._settings = settings
-        self._divergence_limit_m_s = settings.divergence_limit_m_s or DIVERGENCE_LIMIT_M_S[antenna]
+        self._divergence_limit_m_s = divergence_limit_m_s(settings, antenna)
         self._systems_s: dict[int, float] = {}  # how much longer each failed constellation stays out
         self._time: GpsTime | None = None
         self._holds: dict[int, _Hold] = {}
 
-    def begin(self, ranges: Ranges, columns: Ints, watched: Bools) -> None:
-        """Starts an epoch: lets time pass, and holds those of `columns` whose code has left their carrier."""
+    def begin(self, model: Model, watched: Bools) -> None:
+        """Starts an epoch: lets time pass, and holds what the service or the signals' monitors doubt."""
+        ranges, columns = model.sky.ranges, model.selection.columns
         # Most of a gap does not count, since nothing was seen in it.
         step_s = 0.0 if self._time is None else ranges.time - self._time
         step_s, self._time = min(max(step_s, 0.0), 2 * ranges.interval_s), ranges.time
@@ -44,32 +45,43 @@ class HoldOut:
                 del self._holds[satellite]
         self._systems_s = {system: s - step_s for system, s in self._systems_s.items() if s > step_s}
         self._hold_systems(ranges.combinations.satellite[columns])
-        diverging = np.abs(ranges.divergence_m_s[columns]) > self._divergence_limit_m_s
+        divergence_m_s = (
+            ranges.divergence_m_s[columns] if model.divergence_m_s is None else model.divergence_m_s
+        )
+        diverging = np.abs(divergence_m_s) > self._divergence_limit_m_s
         for column in columns[(ranges.stepped[columns] | diverging) & watched].tolist():
             verb = "jumped" if ranges.stepped[column] else "is drifting"
-            self.suspect(int(ranges.combinations.satellite[column]), f"its code {verb} away from its carrier")
+            self._suspect(
+                int(ranges.combinations.satellite[column]), f"its code {verb} away from its carrier"
+            )
+        for satellite, cause in model.suspects.items():
+            self._suspect(satellite, cause)
 
-    def suspect(self, satellite: int, cause: str) -> None:
+    def _suspect(self, satellite: int, cause: str) -> None:
         """For a monitor of one satellite's signal, whose trip may be passing multipath."""
         self._hold(satellite, cause, self._settings.probation_s)
 
-    def review(self, satellite: Ints, active: Bools, verdict: Verdict) -> None:
-        """Ends an epoch with a sound fix. The arrays are by row."""
+    def review(self, satellite: Ints, active: Bools, verdict: Verdict, *, briefly: bool) -> None:
+        """Ends an epoch with a sound fix. Arrays are by row. Reflections pass, and are held `briefly`."""
         excluded = verdict.newly_excluded
         if not (self._holds or excluded.any()):
             return
+        duration_s = self._settings.hold_out_s
+        duration_s = min(duration_s, self._settings.probation_s) if briefly else duration_s
         doubted = self.mask(satellite) & (
             np.abs(verdict.post_fit_m) > _AGREES_SIGMAS * verdict.post_fit_sigma_m
         )
         for number in satellite[excluded | doubted].tolist():
-            self._hold(number, _DISAGREED, self._settings.hold_out_s)
-        # More than a pair is only ever excluded as a constellation, and one bad member does not keep it out.
-        failed = np.unique(
-            satellite[excluded | (doubted & np.isin(satellite // PER_SYSTEM, [*self._systems_s]))]
+            self._hold(number, _DISAGREED, duration_s)
+        # A constellation has failed when none of it is left, and one bad member does not keep it out.
+        system = satellite // PER_SYSTEM
+        failed = (
+            np.unique(satellite[excluded | (doubted & np.isin(system, [*self._systems_s]))]) // PER_SYSTEM
         )
-        if len(failed) > 2:
-            self._systems_s |= dict.fromkeys((failed // PER_SYSTEM).tolist(), self._settings.hold_out_s)
-            self._hold_systems(satellite[active])
+        for whole in set(failed.tolist()) - set(system[verdict.used].tolist()):
+            if np.count_nonzero(failed == whole) > 2:
+                self._systems_s[whole] = duration_s
+        self._hold_systems(satellite[active])
 
     def _hold_systems(self, satellite: Ints) -> None:
         """A failed constellation returns all at once, and until then its rising satellites stay out too."""

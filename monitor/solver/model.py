@@ -37,5 +37,6 @@ class Model:
     rows: Rows | None = None  # None with no place to look from, or nothing to correct with
     objections: Sequence[str | None] = ()  # (n,) why the service cannot vouch for a satellite
     suspects: Mapping[int, str] = field(default_factory=dict)  # satellites that its own monitors doubt
-    threats: Threats | None = None  # None: a ground system answers for the faults
+    threats: Threats
+    divergence_m_s: Floats | None = None  # (n,) of code from carrier, if not that of the selected columns
     smoothing_s: float = TIME_CONSTANTS_S[LONG]

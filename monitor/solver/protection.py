@@ -29,12 +29,8 @@ def risk_steps(settings: Settings, interval_s: float, smoothing_s: float) -> tup
 def figures(bound: Bound, settings: Settings, interval_s: float, smoothing_s: float) -> tuple[Floats, ...]:
     """HPL, VPL and EMT, then the total, vertical and horizontal risk, of each geometry; NaN for none."""
     operation, steps = settings.requirements(), risk_steps(settings, interval_s, smoothing_s)
-    return (
-        bound.hpl_m,
-        bound.vpl_m,
-        bound.emt_m,
-        *approach_risks(bound, operation.hal_m, operation.val_m, *steps),
-    )
+    risks = approach_risks(bound, operation.hal_m, operation.val_m, *steps, operation.risk_budget)
+    return bound.hpl_m, bound.vpl_m, bound.emt_m, *risks
 
 
 def state(assessment: Assessment, values: Sequence[float], settings: Settings) -> None:

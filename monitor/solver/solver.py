@@ -1,16 +1,18 @@
 """The one solver: position, tests, exclusion and hold-out, for any service's model."""
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from drivers.arrays import Bools
 from monitor.geometry.frames import Place
-from monitor.integrity.consistency import check
 from monitor.integrity.exclusion import Outcome, Verdict, protect
 from monitor.ranging.selection import Unused
 from monitor.results import Assessment
 from monitor.settings import Settings
+from monitor.solver import reflections
 from monitor.solver.assessment import assessment_of
 from monitor.solver.holdout import HoldOut
 from monitor.solver.locator import Fix, better_place, fix_of
@@ -21,9 +23,10 @@ from monitor.solver.protection import figures, state
 class Trial(NamedTuple):
     """A model's solution about the place from which its sky was seen. Arrays are by row."""
 
-    model: Model
+    model: Model  # as it was solved: widened, if `obstructed`
     active: Bools  # sound, above the mask and accompanied, whether held out or not
     verdict: Verdict
+    obstructed: bool = False
 
     def better_place(self) -> Place | None:
         """Where the sky must be seen from instead, if the solution lies too far from its place."""
@@ -37,23 +40,33 @@ class Solver:
         self.fix: Fix | None = None  # the last, if its ranges agreed
         self._settings = settings
         self._hold_out = HoldOut(settings.alerts, settings.antenna)
+        self._widened_s = -math.inf  # when the tests last showed reflections
 
     def attempt(self, model: Model) -> Trial:
         selection, rows, self.fix = model.selection, model.rows, None
         watched = selection.healthy & (rows.view.above_mask if rows else False)
-        self._hold_out.begin(model.sky.ranges, selection.columns, watched)
-        for satellite, cause in model.suspects.items():
-            self._hold_out.suspect(satellite, cause)
+        self._hold_out.begin(model, watched)
         if rows is None:
             return Trial(model, watched, Verdict.without_fix(len(watched)))
-        problem, active = rows.problem, _screen(model, rows, watched)
+        active, now_s = _screen(model, rows, watched), model.sky.ranges.time.seconds
         residual_m = np.where(active, rows.residual_m, np.nan)
-        held_out = self._hold_out.mask(selection.satellite)[problem.owner]
-        if model.threats is None:
-            verdict = check(problem, residual_m, held_out)
-        else:
-            verdict = protect(problem, residual_m, *model.threats, held_out)
-        return Trial(model, active, verdict)
+        held_out = self._hold_out.mask(selection.satellite)[rows.problem.owner]
+
+        def solve(rows: Rows, *, obstructed: bool) -> Trial:
+            verdict = protect(
+                rows.problem, residual_m, *model.threats, held_out, reflections.PORTIONS[obstructed]
+            )
+            return Trial(replace(model, rows=rows) if obstructed else model, active, verdict, obstructed)
+
+        if model.sky.reflections.obstructed or 0 <= now_s - self._widened_s < reflections.LASTING_S:
+            return solve(reflections.widen(model, rows), obstructed=True)
+        plain = solve(rows, obstructed=False)
+        if plain.verdict.outcome in (Outcome.ALARM, Outcome.REPAIRED):
+            wide = solve(reflections.widen(model, rows), obstructed=True)
+            if reflections.explain(model, rows, plain.verdict, wide.verdict):
+                self._widened_s = now_s
+                return wide
+        return plain
 
     def assess(self, trial: Trial) -> Assessment:
         """Ends the epoch with this trial."""
@@ -62,13 +75,16 @@ class Solver:
         if model.rows and fix and consistent:
             self.fix = fix
             satellite = model.selection.satellite[model.rows.problem.owner]
-            self._hold_out.review(satellite, trial.active, verdict)
+            self._hold_out.review(satellite, trial.active, verdict, briefly=trial.obstructed)
         assessment = assessment_of(model, verdict, fix, self._reasons(trial))
-        if fix and verdict.bound:
+        if fix and verdict.bound and not model.threats.allocation.one_range:
             values = figures(verdict.bound, self._settings, model.sky.ranges.interval_s, model.smoothing_s)
             state(assessment, [*map(float, values)], self._settings)
+        assessment.details["levels"] = (
+            "threshold" if model.threats.allocation.vertical_part is None else "measured"
+        )
         assessment.excluded = self._hold_out.names()
-        assessment.notices += self._hold_out.notices()
+        assessment.notices += self._hold_out.notices() + [reflections.NOTICE] * trial.obstructed
         return assessment
 
     def _reasons(self, trial: Trial) -> list[str | None]:
@@ -96,6 +112,6 @@ def _screen(model: Model, rows: Rows, watched: Bools) -> Bools:
     """A row that is alone on its clock only fixes that clock: it cannot help, nor be checked."""
     if model.objections:
         watched = watched & [objection is None for objection in model.objections]
-    active, clock = watched[rows.problem.owner], rows.problem.clock
+    active, clock = watched[rows.problem.owner] & np.isfinite(rows.residual_m), rows.problem.clock
     accompanied: Bools = np.bincount(clock, weights=active)[clock] > min(int(np.count_nonzero(active)) - 1, 1)
     return active & accompanied

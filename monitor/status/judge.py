@@ -23,6 +23,7 @@ from monitor.results import (
     TrueError,
 )
 from monitor.settings import Settings
+from monitor.status.agreement import Agreement
 from monitor.status.composer import Composer
 from monitor.status.remarks import Remarks
 from monitor.status.requirements import Recovery, settle
@@ -42,7 +43,8 @@ class Judge:
         self._store, self._truth = store, truth
         self._composer = Composer(settings, replay=replay)
         self.remarks, self._watch = Remarks(), Watch()
-        self._time_to_alert_s = settings.requirements().time_to_alert_s
+        self._agreement = Agreement()
+        self._time_to_alert_s = settings.requirements().time_to_alert_s + _SAME_EPOCH_S
         self._late_s = 0.0
         self._recoveries: dict[str, Recovery] = defaultdict(
             partial(Recovery, settings.requirements(), settings.alerts)
@@ -68,20 +70,21 @@ class Judge:
         return True
 
     def rule(self, time: GpsTime, ranges: Ranges | None, assessments: list[Assessment]) -> Result:
-        signs, receiver = self._watch.weigh(ranges, self._elapsed_s)
+        self._agreement.review(assessments, self._elapsed_s)
+        signs, receiver = self._watch.weigh(self._elapsed_s, ranges, assessments)
         signs += self.remarks.notices(self._elapsed_s)
-        if self._late_s > self._time_to_alert_s:
-            message = f"The data is {self._late_s:.0f} s late: the link or this computer is too slow for it"
-            signs.append(Notice("data_late", Severity.WARNING, message))
         true_m = self._truth(time) if self._truth else None
         for assessment in assessments:
             assessment.notices += signs
+            if (
+                age_s := self._late_s + max(assessment.details.get("correction_age_s") or 0, 0)
+            ) > self._time_to_alert_s:
+                message = f"The data is {age_s:.0f} s late: the link or this computer is too slow for it"
+                assessment.notices.append(Notice("data_late", Severity.WARNING, message))
             self._recoveries[assessment.service].rule(assessment, self._elapsed_s)
             if true_m is not None and assessment.position is not None:
                 assessment.error = true_error(assessment.position, true_m)
-        result = self._composer.result(time, self._store.leap_s, assessments, receiver)
-        self._watch.note_ours(time, result)
-        return result
+        return self._composer.result(time, self._store.leap_s, assessments, receiver)
 
     def hear(self, record: ReceiverFix | ReceiverStatus | SkyView, service: str) -> Result | None:
         """Takes the receiver's own word. With no raw data, its fix and sky are still worth showing."""
@@ -95,7 +98,7 @@ class Judge:
         self._bare_fixes += 1
         if self._bare_fixes <= _FIXES_BEFORE_RAW:
             return None
-        signs, receiver = self._watch.weigh(None, self._elapsed_s)
+        signs, receiver = self._watch.weigh(self._elapsed_s)
         satellites = [
             Satellite(
                 seen.name, seen.az_deg, seen.el_deg, False, _NO_RAW_DATA.code, None, cn0_dbhz=seen.cn0_dbhz

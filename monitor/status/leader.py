@@ -33,17 +33,6 @@ def lead(assessments: list[Assessment]) -> Assessment:
         for other in assessment.notices
         if other.code.startswith(_OF_A_GROUND_SYSTEM)
     ]
-    # Corrections can mend what ARAIM cannot; but ARAIM may also see what fools a service that uses only GPS.
-    doubts = [
-        Notice(
-            "other_service_alarm",
-            Severity.CAUTION,
-            f"{a.service.upper()} finds the ranges inconsistent",
-            a.service,
-        )
-        for a in assessments
-        if a is not leader and a.status is Status.ALARM
-    ]
-    leader = replace(leader, notices=[*leader.notices, notice, *news, *doubts])
+    leader = replace(leader, notices=[*leader.notices, notice, *news])
     settle(leader)
     return leader

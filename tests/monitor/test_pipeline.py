@@ -1,7 +1,6 @@
 """The pipeline's conduct, on a real station's records with something done to them."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import msgspec
 import numpy as np
@@ -253,13 +252,15 @@ def test_a_satellite_alone_on_l2c_joins_the_others_whatever_the_receivers_bias()
     assert biased.position.height_m == pytest.approx(plain.position.height_m, abs=0.002)
 
 
-def test_a_flickering_second_frequency_does_not_make_the_choice_flap():
+def test_a_flickering_second_frequency_keeps_its_arc_and_its_satellite():
     def change(i, epoch):
         lost = (epoch.satellite == 14) & (epoch.signal > 4) & (i >= 200) & (i % 4 == 0) & (i < 240)
         return [rows(epoch, ~lost)]
 
-    chosen = [satellite(r, "G14").signals for r in altered(change)[199:]]
-    assert [b for a, b in pairwise(chosen) if a != b] == ["1C", "1C+2W"]
+    found, sound = altered(change)[199:], results("str17", EPOCHS)[199:]
+    assert {satellite(r, "G14").signals for r in found} == {"1C", "1C+2W"}
+    assert all(r.status is Status.AVAILABLE for r in found)
+    assert satellite(found[-1], "G14").sigma_m == pytest.approx(satellite(sound[-1], "G14").sigma_m, rel=0.02)
 
 
 @pytest.mark.parametrize("seed", range(4))

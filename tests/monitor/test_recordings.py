@@ -115,7 +115,7 @@ def test_accuracy_in_metres_is_reread_only_for_the_receiver_that_has_the_fault()
 def test_the_ground_model_is_never_below_the_airborne_one():
     ground, airborne = results("vehicle"), results("vehicle", antenna="airborne")
     pairs = [
-        (a.terms.receiver_m, b.terms.receiver_m)
+        (a.sigma_m, b.sigma_m)
         for g, r in zip(ground, airborne, strict=True)
         for a, b in zip(g.satellites, r.satellites, strict=True)
         if a.terms

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
-from monitor.integrity.gbas import Errors, approach_axes, levels, line_of_sight, solve
+from monitor.geometry.frames import line_of_sight
+from monitor.integrity.gbas import Errors, approach_axes, levels, solve
 from monitor.ranging.views import batches
 from monitor.services.gbas.errors import Station
 

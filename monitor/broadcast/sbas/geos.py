@@ -13,6 +13,7 @@ from monitor.settings.sbas import SbasSettings
 
 _MISSED_FRAMES = 4  # an alert is sent four times, so with fewer lost one copy has come
 _BARRED_S = 60.0  # DO-229, A.4.4.1
+_GRID_OUTLIVES_S = 30.0  # trees hide a GEO for seconds, and the ionosphere changes in minutes
 _FORGOTTEN_S = 600.0  # by when a lost GEO's corrections have all timed out
 _MOST_WAITING = 1_000_000  # frames from the future: days of a file, or a stream with a wrong clock
 
@@ -32,7 +33,7 @@ class Geo:
         self.lon_deg: float | None = None
         self.last_s = -math.inf
         self._test_mode = test_mode
-        self._barred_s = -math.inf
+        self._barred_s = self.disowned_s = -math.inf  # the latter also in test mode
 
     @property
     def name(self) -> str:
@@ -44,7 +45,9 @@ class Geo:
         if sent_s - self.last_s > _MISSED_FRAMES:
             self.broadcast.drop_fast_corrections()
         self.last_s = sent_s
-        match content := decode(frame):
+        if isinstance(content := decode(frame), m.DoNotUse):
+            self.disowned_s = sent_s
+        match content:
             case m.DoNotUse() if not self._test_mode:
                 self.broadcast, self._barred_s = Broadcast(), sent_s
             case m.DoNotUse(content=fast) if fast is not None:
@@ -103,6 +106,11 @@ class Geos:
                 del self.by_prn[geo.prn]
         if self.current is None or self.current.state is not State.HEARD:
             self.current = next(iter(self.rivals()), self.current or next(iter(self.by_prn.values()), None))
+
+    def vouching(self) -> list[Geo]:
+        """Those whose grid may serve other services: heard lately, and not under test."""
+        lately = (geo for geo in self.by_prn.values() if fresh(geo.last_s, self._now_s, _GRID_OUTLIVES_S))
+        return [geo for geo in lately if not fresh(geo.disowned_s, self._now_s, _BARRED_S)]
 
     def condemned(self) -> set[int]:
         """The satellites of which any GEO in service says "do not use"."""

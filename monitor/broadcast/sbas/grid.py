@@ -60,6 +60,7 @@ class Grid:
         self._early: dict[tuple[int, int], tuple[float, GridDelays]] = {}  # by band and block
         self._delays: dict[Point, _Delay] = {}
         self._masked: set[Point] = set()
+        self.version = 0  # changes whenever an answer may have, other than by ageing
 
     def take_mask(self, mask: GridMask, sent_s: float) -> None:
         if mask.band >= cells.BANDS:
@@ -84,6 +85,7 @@ class Grid:
         for point, delay_m, givei in zip(points, delays.delay_m, delays.givei, strict=False):
             if point not in self._delays or self._delays[point].sent_s <= sent_s:
                 self._delays[point] = _Delay(sent_s, delay_m, givei)
+        self.version += 1
         if len(self._delays) > known:
             self._survey()
 
@@ -95,6 +97,7 @@ class Grid:
 
     def _survey(self) -> None:
         """A point whose delay has never come counts as not in the mask, so a start can use larger cells."""
+        self.version += 1
         self._masked = {point for mask in self._newest.values() for point in mask.points} & set(self._delays)
 
     @property

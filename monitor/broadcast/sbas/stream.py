@@ -20,6 +20,10 @@ class Stamped(NamedTuple, Generic[T]):
     value: T
 
 
+def valid(data: Stamped[T] | None, now_s: float, time_out_s: float) -> T | None:
+    return data.value if data is not None and fresh(data.sent_s, now_s, time_out_s) else None
+
+
 class Fast(NamedTuple):
     sent_s: float
     prc_m: float

@@ -1,14 +1,15 @@
 """Integrity support data: what the providers promise of their satellites, or what studies assume."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from msgspec.structs import asdict
 
 from drivers.errors import InputError
 from drivers.navigation.accuracy import ura_m as ura_of_index_m
 from drivers.records import Ephemeris
-from drivers.systems import CONSTELLATIONS, System
-from monitor.integrity.mhss import HORIZONTAL, LPV_200, Priors
+from drivers.systems import CONSTELLATIONS
+from monitor.integrity.mhss import HORIZONTAL, LPV_200, VERTICAL_PART, Priors
 from monitor.settings import Settings
 from monitor.settings.base import Section
 from monitor.solver.model import Threats
@@ -26,31 +27,33 @@ class SupportData:
     p_const: float
     mfd_sat_h: float
     mfd_const_h: float
-    one_frequency: float = 1.0  # what the URA grows by without a second frequency
+    one_frequency: tuple[float, float] = (
+        1.0,
+        1.0,
+    )  # what the URA grows by on L1 alone, and on another band alone
 
     @property
     def priors(self) -> Priors:
         return Priors(self.p_sat, self.p_const, self.mfd_sat_h, self.mfd_const_h)
 
-    def range_errors_m(self, system: System, broadcast_m: float, signals: str) -> tuple[float, float, float]:
+    def range_errors_m(self, broadcast_m: float, signals: str) -> tuple[float, float, float]:
         """The sigmas for integrity and accuracy, and the nominal bias, for signals such as "1C+2W"."""
         ura_m = self.ura_m or broadcast_m
         if broadcast_m > _ROUTINE_ACCURACY_M:
             ura_m = max(ura_m, broadcast_m)
         ure_m = min(self.ure_m or ura_m, ura_m)
-        bias_m = self.bias_m + system.row.code_bias_m.get(signals[-2:], 0.0)
-        return ura_m * (1.0 if "+" in signals else self.one_frequency), ure_m, bias_m
+        return ura_m * (1.0 if "+" in signals else self.one_frequency[signals[0] != "1"]), ure_m, self.bias_m
 
 
 # By System. The commitments are those of the June 2024 draft of ICAO Annex 10, as MAAST for ARAIM has them.
 _PRESETS = {
     "committed": (
         SupportData(None, None, 0.0, 1e-5, 1e-8, 1.0, 1.0),
-        SupportData(6.0, 4.0, 0.0, 3e-5, 2e-4, 1.5, 2.0, 6.5 / 6.0),
+        SupportData(6.0, 4.0, 0.0, 3e-5, 2e-4, 1.5, 2.0, (6.5 / 6, 7.5 / 6)),
     ),
     "study": (
         SupportData(1.0, 2 / 3, 0.75, 1e-5, 1e-8, 1.0, 1.0),
-        SupportData(1.0, 2 / 3, 0.75, 1e-5, 1e-4, 1.0, 1.0, 6.5 / 6.0),
+        SupportData(1.0, 2 / 3, 0.75, 1e-5, 1e-4, 1.0, 1.0, (6.5 / 6, 7.5 / 6)),
     ),
 }
 
@@ -61,7 +64,7 @@ def broadcast_accuracy_m(ephemeris: Ephemeris, settings: Settings) -> float | No
     return ura_of_index_m(1) if reread and ephemeris.accuracy_m == ura_of_index_m(2) else ephemeris.accuracy_m
 
 
-def _given(section: Section) -> dict[str, float]:
+def _given(section: Section) -> dict[str, Any]:
     return {name: value for name, value in asdict(section).items() if value is not None}
 
 
@@ -76,4 +79,11 @@ def threats(settings: Settings) -> Threats:
     chosen = replace(preset, **_given(settings.araim.allocation))
     if chosen.p_thres >= chosen.phmi_vert + chosen.phmi_hor:
         raise InputError("araim.allocation.p_thres must be under phmi_vert + phmi_hor, or no budget is left")
+    if settings.araim.levels == "measured":
+        own_split = (
+            not settings.requirements().vertical
+            or {"phmi_vert", "phmi_hor"} & _given(settings.araim.allocation).keys()
+        )
+        part = chosen.phmi_vert / (chosen.phmi_vert + chosen.phmi_hor) if own_split else VERTICAL_PART
+        chosen = replace(chosen, vertical_part=part)
     return Threats(tuple(data.priors for data in support_data(settings)), chosen)

@@ -7,16 +7,18 @@ from msgspec.structs import replace
 
 from drivers.arrays import Bools, Floats, Ints
 from drivers.records import Klobuchar
+from drivers.signals import GAMMA, SIGNAL_NUMBERS
 from drivers.systems import SATELLITE_NAMES, System
 from monitor.integrity.problem import Problem
-from monitor.ranging import ionosphere, troposphere
+from monitor.ranging import best_ionosphere, ionosphere, troposphere
 from monitor.ranging.atmosphere import Zenith
 from monitor.ranging.selection import Unused
 from monitor.ranging.settled import Signals, receiver_variance_m2
+from monitor.ranging.variances import LONG, TIME_CONSTANTS_S
 from monitor.ranging.views import REASONS, Batch, Views, batches
 from monitor.results import Assessment, Notice, Satellite, Severity
 from monitor.services.araim.commitments import support_data, threats
-from monitor.services.araim.model import problem_of
+from monitor.services.araim.model import divergence_m2, terms_of
 from monitor.settings import Settings
 from monitor.solver.assessment import accuracy, satellites_of
 from monitor.solver.forecast import Outlook, foresee
@@ -48,24 +50,33 @@ class AraimForecast:
         self._zenith = Zenith(settings)
 
     def errors(self, views: Views) -> Errors:
+        """Each satellite's signals count as the one range that they best give."""
         signal_m, terms_m2 = np.zeros((3, *views.el_rad.shape)), np.zeros((4, *views.el_rad.shape))
-        el_rad = np.maximum(views.el_rad, 0.0)
-        for system, signals in zip(System, self._signals, strict=True):
-            own = views.system == system
-            antenna = self._settings.antenna
-            terms_m2[3][:, own] = receiver_variance_m2(antenna, signals, el_rad[:, own], self._interval_s)
-            if "+" not in signals and own.any():
-                terms_m2[1][:, own] = self._ionosphere_sigma_m(views, own) ** 2
-            for accuracy_m in np.unique(views.accuracy_m[:, own]).tolist():
-                errors_m = self._support[system].range_errors_m(system, accuracy_m, signals)
-                signal_m[:, own & (views.accuracy_m == accuracy_m)] = np.array(errors_m)[:, None]
+        el_rad, in_use = np.maximum(views.el_rad, 0.0), views.usable.sum(axis=1, keepdims=True)
         zenith_m = np.array([self._zenith.at(place, time)[1] for place, time in views.moments()])
-        terms_m2[0], terms_m2[2] = signal_m[0] ** 2, (zenith_m[:, None] * troposphere.mapping(el_rad)) ** 2
+        ionosphere_m2 = best_ionosphere.variance_m2(self._ionosphere_sigma_m(views), in_use)
+        path_m2 = np.array([ionosphere_m2, (zenith_m[:, None] * troposphere.mapping(el_rad)) ** 2])
+        receiver_m2 = receiver_variance_m2(self._settings.antenna, "1C", el_rad, self._interval_s)
+        for system, signals in zip(System, self._signals, strict=True):
+            own, codes = views.system == system, signals.split("+")
+            for accuracy_m in np.unique(views.accuracy_m[:, own]).tolist():
+                errors_m = self._support[system].range_errors_m(accuracy_m, signals)
+                signal_m[:, own & (views.accuracy_m == accuracy_m)] = np.array(errors_m)[:, None]
+            gamma = GAMMA[[SIGNAL_NUMBERS[code] for code in codes]]
+            own_m2 = receiver_m2[:, own, None] + [
+                system.row.code_sigma_m.get(code, 0.0) ** 2 for code in codes
+            ]
+            if len(codes) == 1:
+                own_m2 += divergence_m2(el_rad[:, own, None], TIME_CONSTANTS_S[LONG])
+            each = signal_m[0][:, own, None], path_m2[..., own, None], own_m2
+            terms_m2[..., own] = terms_of(np.zeros(1, np.int64), gamma, *each)[..., 0]
         return Errors(signal_m, terms_m2)
 
-    def _ionosphere_sigma_m(self, views: Views, own: Bools) -> Floats:
+    def _ionosphere_sigma_m(self, views: Views) -> Floats:
         model = self._klobuchar, self._settings.ranging.uncorrected_ionosphere_m
-        each = zip(views.moments(), views.az_rad[:, own], views.el_rad[:, own], strict=True)
+        if self._klobuchar is None:
+            return ionosphere.obliquity(views.el_rad) * model[1]
+        each = zip(views.moments(), views.az_rad, views.el_rad, strict=True)
         return np.array([ionosphere.broadcast_m(*model, at, az, el, t.tow_s)[1] for (at, t), az, el in each])
 
     def outlook(self, views: Views, errors: Errors, usable: Bools, row: Ints | None = None) -> Outlook:
@@ -74,8 +85,11 @@ class AraimForecast:
 
         def problem(batch: Batch) -> tuple[Ints, Problem]:
             seen = batch if row is None else batch._replace(rows=row[batch.rows])
-            signal_m, system = errors.signal_m[:, seen.rows[:, None], seen.columns], batch.system
-            return batch.rows, problem_of(seen.of(views.los_enu), system, system, signal_m, seen.of(local_m2))
+            signal_m = errors.signal_m[:, seen.rows[:, None], seen.columns]
+            sigmas_m, system = np.sqrt(signal_m[:2] ** 2 + seen.of(local_m2)), batch.system
+            return batch.rows, Problem(
+                seen.of(views.los_enu), system, system, sigmas_m[0], sigmas_m[1], signal_m[2]
+            )
 
         problems = map(problem, batches(_accompanied(usable, views.system), views.system))
         return foresee(len(usable), problems, threats(self._settings), self._settings)
@@ -100,7 +114,8 @@ class AraimForecast:
         assessments = []
         for row, (values, accuracy_m2) in enumerate(zip(*outlook, strict=True)):
             satellites = self._satellites(views, errors.terms_m2[:, row], used[row], critical[row], row)
-            assessments.append(assessment := Assessment(service="araim", satellites=satellites))
+            assessment = Assessment(service="araim", satellites=satellites, details={"levels": "threshold"})
+            assessments.append(assessment)
             if np.isnan(accuracy_m2).any():
                 message = f"Too few satellites for a position: {used[row].sum()} usable"
                 assessment.notices.append(Notice("too_few_satellites", Severity.WARNING, message))

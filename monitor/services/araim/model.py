@@ -1,65 +1,138 @@
-"""ARAIM's errors: broadcast orbits and clocks as their providers bound them, and no corrections."""
+"""ARAIM's errors: broadcast orbits and clocks as their providers bound them, with a row for each signal."""
 
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from drivers.arrays import Floats, Ints
 from drivers.systems import PER_SYSTEM, system_of
-from monitor.integrity.problem import Problem
-from monitor.ranging import antenna, ionosphere
+from monitor.integrity.problem import Blocks, Problem
+from monitor.ranging import antenna, best_ionosphere
+from monitor.ranging.best_ionosphere import BestIonosphere, Delays
+from monitor.ranging.combinations import Combinations
+from monitor.ranging.ionosphere import obliquity
 from monitor.ranging.selection import Selection
+from monitor.ranging.signal_rows import SignalRows, signal_rows, smoothed_m
 from monitor.ranging.sky import Sky, View
-from monitor.ranging.variances import LONG
-from monitor.services.araim.commitments import broadcast_accuracy_m, support_data
+from monitor.ranging.smoothing import medians
+from monitor.ranging.variances import LONG, TIME_CONSTANTS_S, filter_lag_s
+from monitor.services.araim.commitments import broadcast_accuracy_m, support_data, threats
 from monitor.settings import Settings
-from monitor.solver.model import Rows
+from monitor.solver.model import Model, Rows
+
+_DIVERGENCE_SIGMA_M_S = 0.004  # of code from carrier: twice the drift of the vertical delay on an active day
+_SURPRISE_SIGMAS = (
+    2.0  # a satellite's own two frequencies may put the model this far out before it is widened
+)
 
 
-def problem_of(los_enu: Floats, clock: Ints, system: Ints, signal_m: Floats, local_m2: Floats) -> Problem:
-    """`signal_m` (3, ..., n) are URA, URE and nominal bias; `local_m2` is what atmosphere and antenna add."""
-    ura_m, ure_m, bias_m = signal_m
-    return Problem(los_enu, clock, system, np.sqrt(ura_m**2 + local_m2), np.sqrt(ure_m**2 + local_m2), bias_m)
+@dataclass(kw_only=True)
+class AraimModel(Model):
+    ionosphere: Delays | None = None
 
 
-class Ranging:
+def problem_of(
+    los_enu: Floats, rows: SignalRows, system: Ints, signal_m: Floats, path_m2: Floats, own_m2: Floats
+) -> Problem:
+    """`signal_m` (3, n) has URA, URE and bias, and `path_m2` (2, n) the ionosphere and the troposphere."""
+    owner, gamma = rows.owner, rows.gamma
+    ionosphere_m2, troposphere_m2 = path_m2[:, owner]
+    shared_m2 = signal_m[:2, owner] ** 2 + troposphere_m2
+    sigmas_m = np.sqrt(shared_m2 + gamma**2 * ionosphere_m2 + own_m2)
+    blocks = None
+    if len(owner) > len(system):
+        between_m2 = (shared_m2[..., None] + (gamma * ionosphere_m2)[..., None] * gamma) * rows.between
+        blocks = Blocks(owner, between_m2[0], between_m2[1])
+    bias_m = signal_m[2, owner]
+    return Problem(los_enu[owner], rows.clock, system[owner], sigmas_m[0], sigmas_m[1], bias_m, blocks)
+
+
+def terms_of(first: Ints, gamma: Floats, ura_m: Floats, path_m2: Floats, own_m2: Floats) -> Floats:
+    """(4, ..., n): the variances of the best single range of each satellite's rows, from `first` on."""
+    weight, ionosphere_m2 = 1 / own_m2, path_m2[0]
+    plain, tilted, squared = np.add.reduceat([weight, weight * gamma, weight * gamma**2], first, -1)
+    removed = tilted * ionosphere_m2 / (1 + ionosphere_m2 * squared)
+    total = plain - removed * tilted
+    left = (tilted - removed * squared) / total  # of the ionosphere's error
+    return np.array([ura_m**2, left**2 * ionosphere_m2, path_m2[1], 1 / total - left**2 * ionosphere_m2])
+
+
+def divergence_m2(el_rad: Floats, lag_s: Floats | float) -> Floats:
+    """What a changing ionosphere does to L1 when its own carrier smooths it."""
+    return (_DIVERGENCE_SIGMA_M_S * obliquity(el_rad) * lag_s) ** 2
+
+
+class Modeller:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._support = support_data(settings)
-        self._signal_errors_m = lru_cache(maxsize=1)(self._look_up_signal_errors_m)
+        self._support, self._threats = support_data(settings), threats(settings)
+        self._divergence_limit_m_s = antenna.divergence_limit_m_s(settings.alerts, settings.antenna)
+        self._ionosphere = BestIonosphere(settings.ranging.uncorrected_ionosphere_m)
+        self._named = lru_cache(maxsize=1)(self._name)
 
-    def rows(self, sky: Sky, view: View) -> Rows:
-        ranges, selection = sky.ranges, sky.selection
-        signal_m = self._signal_errors_m(selection)
-        ionosphere_m, ionosphere_sigma_m = self._ionosphere_m(sky, view)
-        receiver_m2 = antenna.variance_m2(self._settings.antenna, ranges, selection.columns, view.el_rad)
-        range_m = ranges.smoothed_m[LONG, selection.columns]
-        for bridge in selection.bridges:
-            offset_m, variance_m2 = bridge.cross(ranges.smoothed_m[LONG])
-            range_m[bridge.members] -= offset_m
-            receiver_m2[bridge.members] += variance_m2
-        terms_m2 = np.array([signal_m[0] ** 2, ionosphere_sigma_m**2, view.troposphere_m2, receiver_m2])
-        predicted_m = view.range_m + selection.group_delay_m + ionosphere_m + view.troposphere_m
-        system, local_m2 = selection.satellite // PER_SYSTEM, terms_m2[1:].sum(axis=0)
-        problem = problem_of(view.sight.los_enu, selection.clock, system, signal_m, local_m2)
-        return Rows(view, range_m - predicted_m, problem, terms_m2)
+    def model(self, sky: Sky) -> AraimModel:
+        ranges, view = sky.ranges, sky.view
+        selection, rows, signal_m = self._named(ranges.combinations, sky.selection)
+        model = AraimModel(service="araim", sky=sky, selection=selection, threats=self._threats)
+        if view is None or not selection.names:
+            return model
+        seen = selection.healthy & view.above_mask
+        if condemned := sky.store.geos.condemned():
+            condemned.intersection_update(selection.satellite[seen].tolist())
+            model.suspects = dict.fromkeys(condemned, 'SBAS says "do not use"')
+        # The ionosphere parts L1's code from its carrier, and noise a pair's: a fault parts both.
+        model.divergence_m_s = np.abs(
+            ranges.divergence_m_s[[rows.column[rows.first], rows.pair[rows.first]]]
+        ).min(axis=0)
 
-    def _look_up_signal_errors_m(self, selection: Selection) -> Floats:
-        """(3, n). A satellite with no accuracy is not used, and gets NaN."""
-        errors_m = np.full((3, len(selection.names)), np.nan)
-        for index, ephemeris in enumerate(selection.ephemerides):
+        range_m, filters = smoothed_m(ranges, rows, self._divergence_limit_m_s)
+        delays = model.ionosphere = self._ionosphere.delays(sky, view)
+        owner, own_m2 = rows.owner, self._own_m2(sky, view, rows, filters)
+        predicted_m = (view.range_m + view.troposphere_m)[owner] + rows.group_delay_m
+        residual_m = range_m - predicted_m - rows.gamma * delays.delay_m[owner]
+        ionosphere_m2 = best_ionosphere.variance_m2(delays.sigma_m, int(np.count_nonzero(seen)))
+        ionosphere_m2 = np.maximum(ionosphere_m2, (_surprise_m(rows, residual_m) / _SURPRISE_SIGMAS) ** 2)
+        path_m2, system = np.array([ionosphere_m2, view.troposphere_m2]), selection.satellite // PER_SYSTEM
+        problem = problem_of(view.sight.los_enu, rows, system, signal_m, path_m2, own_m2)
+        terms_m2 = terms_of(
+            rows.first, rows.gamma, signal_m[0], path_m2, np.where(np.isnan(range_m), np.inf, own_m2)
+        )
+        model.rows = Rows(view, residual_m, problem, terms_m2)
+        return model
+
+    def _name(self, combinations: Combinations, selection: Selection) -> tuple[Selection, SignalRows, Floats]:
+        """The selection with its signals named, its rows, and each satellite's URA, URE and bias."""
+        rows, errors_m = signal_rows(combinations, selection), np.full((3, len(selection.names)), np.nan)
+        for index, (ephemeris, signals) in enumerate(zip(selection.ephemerides, rows.signals, strict=True)):
             if (accuracy_m := broadcast_accuracy_m(ephemeris, self._settings)) is not None:
-                system, signals = system_of(ephemeris.satellite), selection.signals[index]
-                errors_m[:, index] = self._support[system].range_errors_m(system, accuracy_m, signals)
-        return errors_m
+                errors_m[:, index] = self._support[system_of(ephemeris.satellite)].range_errors_m(
+                    accuracy_m, signals
+                )
+        return replace(selection, signals=rows.signals), rows, errors_m
 
-    def _ionosphere_m(self, sky: Sky, view: View) -> tuple[Floats, Floats]:
-        """The delay and its sigma, which are zero for two frequencies, and NaN if nothing needs them."""
-        single = ~sky.ranges.combinations.dual[sky.selection.columns]
-        if not (single & sky.selection.healthy & view.above_mask).any():
-            unknown = np.where(single, np.nan, 0.0)
-            return unknown, unknown
-        model = sky.store.klobuchar, self._settings.ranging.uncorrected_ionosphere_m
-        angles = view.sight.az_rad, view.sight.el_rad
-        delay_m, sigma_m = ionosphere.broadcast_m(*model, view.place, *angles, sky.ranges.time.tow_s)
-        return delay_m * single, sigma_m * single
+    def _own_m2(self, sky: Sky, view: View, rows: SignalRows, filters: Ints) -> Floats:
+        """Noise, multipath, the code's own delay, and the lag of a filter that the ionosphere can bias."""
+        ranges, el_rad = sky.ranges, view.el_rad[rows.owner]
+        own_m2 = (
+            antenna.variance_m2(self._settings.antenna, ranges, rows.column, el_rad, filters) + rows.code_m2
+        )
+        if (alone := filters == rows.column).any():
+            lag_s = filter_lag_s(ranges.samples[filters], ranges.interval_s, TIME_CONSTANTS_S[LONG])
+            own_m2 += alone * rows.gamma**2 * divergence_m2(el_rad, lag_s)
+        return own_m2
+
+
+def _surprise_m(rows: SignalRows, residual_m: Floats) -> Floats:
+    """(n,): how far each satellite's own frequencies put its delay from the model's, against the others.
+
+    A storm then costs a two-frequency satellite the model's help and no more.
+    """
+    surprise_m, lead = np.zeros(len(rows.first)), rows.first[rows.owner]
+    known = rows.second & np.isfinite(residual_m)
+    if known.any():
+        delay_m = (residual_m - residual_m[lead])[known] / (rows.gamma - rows.gamma[lead])[known]
+        clock = rows.clock[known]
+        common_m, _ = medians(delay_m, clock >= 0, clock, int(clock.max()) + 1)
+        np.maximum.at(surprise_m, rows.owner[known], np.abs(delay_m - common_m[clock]))
+    return surprise_m

@@ -4,11 +4,10 @@ from monitor.integrity.exclusion import Verdict
 from monitor.ranging.selection import Plan
 from monitor.ranging.sky import Sky
 from monitor.results import Assessment, Notice, Severity
-from monitor.services.araim.commitments import threats
-from monitor.services.araim.model import Ranging
+from monitor.services.araim.model import AraimModel, Modeller
 from monitor.services.base import Service
 from monitor.settings import Settings
-from monitor.solver.model import Model
+from monitor.solver.locator import used_satellites
 
 _URA_REREAD = Notice(
     "ura_reread",
@@ -17,35 +16,19 @@ _URA_REREAD = Notice(
 )
 
 
-class Araim(Service[Model]):
+class Araim(Service[AraimModel]):
     name = "araim"
-    plan = Plan(bridged=True)
+    plan = Plan(each=True)
 
     def __init__(self, settings: Settings) -> None:
         self._reread = settings.araim.reread_ura
-        self._threats = threats(settings)
-        self._ranging = Ranging(settings)
+        self._modeller = Modeller(settings)
 
-    def model(self, sky: Sky) -> Model:
-        selection, rows, suspects = sky.selection, None, {}
-        if sky.view is not None:
-            rows = self._ranging.rows(sky, sky.view)
-            if condemned := sky.store.geos.condemned():
-                seen = selection.satellite[selection.healthy & sky.view.above_mask].tolist()
-                suspects = dict.fromkeys(condemned.intersection(seen), 'SBAS says "do not use"')
-        return Model(
-            service=self.name,
-            sky=sky,
-            selection=selection,
-            rows=rows,
-            suspects=suspects,
-            threats=self._threats,
-        )
+    def model(self, sky: Sky) -> AraimModel:
+        return self._modeller.model(sky)
 
-    def conclude(self, assessment: Assessment, model: Model, verdict: Verdict) -> None:
-        if (
-            self._reread
-            and assessment.position
-            and any(e.index_is_metres for e in model.selection.ephemerides)
-        ):
-            assessment.notices.append(_URA_REREAD)
+    def conclude(self, assessment: Assessment, model: AraimModel, verdict: Verdict) -> None:
+        if model.rows and model.ionosphere and assessment.position:
+            assessment.details["ionosphere"] = model.ionosphere.name(used_satellites(model.rows, verdict))
+            if self._reread and any(e.index_is_metres for e in model.selection.ephemerides):
+                assessment.notices.append(_URA_REREAD)

@@ -20,7 +20,9 @@ class Breaks:
     def update(self, ranges: Ranges) -> Bools:
         """The L1 ranges whose arcs keep breaking, though the receiver has a carrier and reports no slip."""
         combinations, observations = ranges.combinations, ranges.observations
-        broken: Bools = (ranges.samples == 1) & (ranges.dt_s > 0) & ~combinations.dual
+        broken: Bools = (
+            (ranges.samples == 1) & combinations.l1_alone & (not (ranges.gap or ranges.carrier_unusable))
+        )
         before, self._count = self._count, np.zeros(SATELLITE_SLOTS)
         if broken.any():
             broken &= (np.isfinite(observations.phase_cycles) & ~observations.slip)[combinations.first]

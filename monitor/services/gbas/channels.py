@@ -16,7 +16,7 @@ from monitor.geometry.sight import look
 from monitor.ranging import antenna, troposphere
 from monitor.ranging.combinations import Combinations
 from monitor.ranging.selection import Selection
-from monitor.ranging.variances import TIME_CONSTANTS_S
+from monitor.ranging.variances import TIME_CONSTANTS_S, filter_lag_s
 from monitor.services.gbas import errors
 from monitor.services.gbas.reference import Snapshot
 from monitor.settings import Settings
@@ -45,6 +45,7 @@ class Channels:
     correction_m: Floats  # (2, n), for the 30 s and 100 s ranges. Each clock group's median is taken out
     present: Bools
     absurd: Bools  # measured, but not present: the correction or its rate is out of all reason
+    leapt: Bools  # the rate is
     own_m2: Floats  # noise and multipath, which averaging reduces
     shared_m: Floats  # code biases and extrapolation, which it does not
     lag_s: Floats
@@ -127,8 +128,10 @@ def channels(
     rated = measured & np.isfinite(rate_m_s)
     for group in groups:
         correction_m[:, group] -= median(correction_m[which, group[measured[group]]])
-    rate_m_s = np.where(rated, rate_m_s - median(rate_m_s[rated]), 0.0)
-    sane = (np.abs(correction_m[which]) < _LARGEST_M) & (np.abs(rate_m_s) < _LARGEST_RATE_M_S)
+        rate_m_s[group] -= median(rate_m_s[group[rated[group]]])
+    rate_m_s = np.where(rated, rate_m_s, 0.0)
+    leapt = np.abs(rate_m_s) >= _LARGEST_RATE_M_S
+    sane = (np.abs(correction_m[which]) < _LARGEST_M) & ~leapt
 
     noise_m_s = ranges.combinations.noise_gain[columns] * (_CARRIER_CHANGE_SIGMA_M / step_s)
     rate_sigma_m_s = np.where(rated, np.hypot(_RATE_SIGMA_M_S, noise_m_s), _UNKNOWN_RATE_SIGMA_M_S)
@@ -140,8 +143,9 @@ def channels(
         correction_m + rate_m_s * age_s,
         measured & sane,
         measured & ~sane,
+        leapt,
         own_m2,
         np.hypot(bias_m, rate_sigma_m_s * age_s),
-        errors.filter_lag_s(ranges.samples[columns], ranges.interval_s, TIME_CONSTANTS_S[which]),
+        filter_lag_s(ranges.samples[columns], ranges.interval_s, TIME_CONSTANTS_S[which]),
         np.abs(ranges.divergence_m_s[columns]),
     )

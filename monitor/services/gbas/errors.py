@@ -55,14 +55,6 @@ def ionosphere_sigma_m(el_rad: Floats, gradient_mm_km: float, distance_m: float,
     return obliquity(el_rad) * (gradient_mm_km * 1e-6 * (distance_m + 2 * lag_m))
 
 
-def filter_lag_s(samples: Floats, interval_s: float, smoothing_s: float) -> Floats:
-    """The mean age of the code in a filter. A drift between code and carrier biases it by rate × lag."""
-    length = max(smoothing_s / interval_s, 1.0)
-    settling = np.exp(np.minimum(1 - samples / length, 0.0))
-    lag_s: Floats = interval_s * (np.minimum(samples, length) - 1) * (1 - settling / 2)
-    return lag_s
-
-
 @dataclass(frozen=True, slots=True)
 class Station:
     """A user and a ground station with settled filters. The defaults are a CAT III station's, at 200 ft."""

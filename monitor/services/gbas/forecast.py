@@ -6,12 +6,17 @@ import numpy as np
 
 from drivers.arrays import Floats
 from drivers.systems import BY_LETTER
-from monitor.integrity.gbas import Errors, line_of_sight
+from monitor.geometry.frames import line_of_sight
+from monitor.integrity.exclusion import Outcome, protect
+from monitor.integrity.gbas import Errors
+from monitor.integrity.problem import Problem
+from monitor.integrity.risk import GBAS_SHARE
 from monitor.ranging.variances import TIME_CONSTANTS_S
 from monitor.results import Assessment, Notice, Satellite, Severity
 from monitor.services.gbas.errors import Station
-from monitor.services.gbas.levels import approach_of, state
+from monitor.services.gbas.levels import state
 from monitor.services.gbas.model import PLANS
+from monitor.services.local_faults import threats
 from monitor.settings import Settings
 from monitor.solver.protection import risk_steps
 
@@ -42,17 +47,21 @@ def predict(settings: Settings, names: Sequence[str], az_rad: Floats, el_rad: Fl
         ],
         details={"gast": model.gast, "reference_fault_covered": model.references > 1},
     )
-    if len(names) < 4:
+    problem = Problem.plain(line_of_sight(az_rad, el_rad), clock, np.sqrt(variance_m2))
+    verdict = protect(problem, np.zeros(len(names)), *threats(settings, GBAS_SHARE), clock < 0)
+    if verdict.outcome is Outcome.NO_FIX:
         assessment.notices.append(_TOO_FEW)
         return assessment
+    orbit_m = settings.gbas.ephemeris_decorrelation * model.distance_m
     errors = Errors(
-        variance_m2,
-        model.references,
-        d_r_variance_m2=model.d_r_variance_m2(el_rad),
-        ephemeris_m=settings.gbas.ephemeris_decorrelation * model.distance_m,
-        residual_m=np.zeros(len(names)) if settings.gbas.range_faults else None,
+        variance_m2, model.references, d_r_variance_m2=model.d_r_variance_m2(el_rad), ephemeris_m=orbit_m
     )
-    protection = approach_of(settings).protect(line_of_sight(az_rad, el_rad), clock >= 0, clock, errors)
-    steps = risk_steps(settings, 1.0, TIME_CONSTANTS_S[model.filter])
-    state(assessment, protection, protection.critical.nonzero()[0], settings, steps)
+    state(
+        assessment,
+        problem,
+        verdict,
+        errors,
+        settings,
+        risk_steps(settings, 1.0, TIME_CONSTANTS_S[model.filter]),
+    )
     return assessment

@@ -134,9 +134,11 @@ class Ground:
             return None
         sources = {}
         for reference in self._ready:
-            if reference.state is not State.EXCLUDED:
+            if reference.state not in (State.EXCLUDED, State.UNCHECKED):
                 found = self._channels(reference, selection, which)
-                if found is None or np.count_nonzero(found.present) < _LEAST_SATELLITES:
+                if found is not None and np.count_nonzero(found.leapt) >= _DISPUTES:
+                    reference.doubt()
+                elif found is None or np.count_nonzero(found.present) < _LEAST_SATELLITES:
                     reference.state = State.FEW_SATELLITES
                     reference.why = "shares too few satellites and signals with the receiver"
                 else:

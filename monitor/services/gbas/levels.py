@@ -4,13 +4,15 @@ import math
 
 from msgspec.structs import replace
 
-from drivers.arrays import Ints
-from monitor.integrity.gbas import continuity_risk
-from monitor.integrity.gbas_approach import Approach, Protection
-from monitor.integrity.risk import GBAS_SHARE, fault_free_risk
+from monitor.integrity.exclusion import Verdict
+from monitor.integrity.gbas import Errors, approach_axes, continuity_risk
+from monitor.integrity.gbas_approach import Approach
+from monitor.integrity.problem import Problem
+from monitor.integrity.risk import GBAS_SHARE
 from monitor.results import Assessment, Notice, Severity
+from monitor.services.local_faults import Standard, state_larger
 from monitor.settings import Settings
-from monitor.solver.protection import level, risk_of
+from monitor.solver.protection import level
 
 _UNPROTECTED = Notice(
     "insufficient_redundancy", Severity.WARNING, "Too few corrected satellites to allow for a wrong range"
@@ -25,29 +27,39 @@ def approach_of(settings: Settings) -> Approach:
 
 def state(
     assessment: Assessment,
-    protection: Protection,
-    critical: Ints,
+    problem: Problem,
+    verdict: Verdict,
+    errors: Errors,
     settings: Settings,
     steps: tuple[float, int],
 ) -> None:
-    """`critical` index the assessment's satellites, and `steps` are λ and T of the AR(1) model."""
-    operation = settings.requirements()
-    vpl_m, lpl_m, hpl_m = (level(float(level_m)) for level_m in protection.level)
-    if vpl_m is None or hpl_m is None:
+    """`errors` are of the used rows. The rows index the assessment's satellites."""
+    used, approach = verdict.used.nonzero()[0], approach_of(settings)
+    bound = verdict.bound if settings.gbas.range_faults else None
+    if bound and bound.terms:
+        errors.range_fault = verdict.post_fit_m[used], float(bound.terms.reach[1, 1:].min())
+    protection = approach.protect(problem.los_enu[used], verdict.used[used], problem.clock[used], errors)
+    vpl_m, lpl_m, hpl_m = map(float, protection.level)
+    if not math.isfinite(vpl_m + hpl_m + (bound.hpl_m if bound else 0)):
         assessment.notices.append(_UNPROTECTED)
         return
-    assessment.vpl_m, assessment.lpl_m, assessment.hpl_m = vpl_m, lpl_m, hpl_m
     sigma_v_m, _, sigma_h_m = map(float, protection.sigma)
     d_v_m, d_l_m, d_h_m = map(float, protection.d)
-    risk = fault_free_risk(
-        sigma_v_m, sigma_h_m, d_v_m, d_h_m, operation.hal_m, operation.val_m, *steps, GBAS_SHARE
-    )
-    assessment.risk = risk_of(settings, *risk)
-    for index in critical.tolist():
+    slope = math.tan(math.radians(approach.glide_path_deg))
+    standard = Standard(hpl_m, vpl_m, sigma_h_m, sigma_v_m, d_h_m, d_v_m, slope)
+    state_larger(assessment, standard, bound, settings, steps, GBAS_SHARE)
+    assessment.lpl_m = assessment.hpl_m
+    if approach.course_deg is not None:
+        across = approach_axes(approach.course_deg, approach.glide_path_deg)[1]
+        assessment.lpl_m = level(max(lpl_m, bound.along_m(across) + d_l_m) if bound else lpl_m)
+    critical = used[protection.critical].tolist()
+    for index in critical:
         assessment.satellites[index] = replace(assessment.satellites[index], critical=True)
     assessment.details.update(
+        standard_hpl_m=level(hpl_m),
+        standard_vpl_m=level(vpl_m),
         d_v_m=round(d_v_m, 3),
         d_l_m=round(d_l_m, 3),
-        critical_satellites=[assessment.satellites[index].id for index in critical.tolist()],
+        critical_satellites=[assessment.satellites[index].id for index in critical],
         continuity_risk=continuity_risk(len(critical)),
     )

@@ -11,18 +11,20 @@ from drivers.signals import SIGNAL_CODES
 from drivers.systems import System
 from monitor.geometry.frames import Place
 from monitor.integrity.problem import Problem
+from monitor.integrity.risk import GBAS_SHARE
 from monitor.ranging import antenna
 from monitor.ranging.combinations import Combinations
 from monitor.ranging.ionosphere import obliquity
 from monitor.ranging.selection import Plan, Selection, Selector
 from monitor.ranging.sky import Sky
 from monitor.ranging.smoothing import Ranges
-from monitor.ranging.variances import LONG, SHORT, TIME_CONSTANTS_S
+from monitor.ranging.variances import LONG, SHORT, TIME_CONSTANTS_S, filter_lag_s
 from monitor.services.gbas import errors
 from monitor.services.gbas.breaks import Breaks
 from monitor.services.gbas.channels import clock_groups, median
 from monitor.services.gbas.ground import Corrections, Ground, Uncorrected
 from monitor.services.gbas.track import Track
+from monitor.services.local_faults import threats
 from monitor.settings import Settings
 from monitor.solver.model import Model, Rows
 
@@ -69,7 +71,7 @@ class Corrector:
         self._gast, self._settings, self._ground, self._track = gast, settings, ground, track
         self._dual, self._which = gast == "e", SHORT if gast in ("d", "d1") else LONG
         self._selector = Selector(settings.ranging, PLANS[gast])
-        self._breaks = Breaks()
+        self._breaks, self._threats = Breaks(), threats(settings, GBAS_SHARE)
         rough = settings.antenna == "ground" or settings.gbas.ground_class == "ordinary"
         self._d_r_limit_m = settings.gbas.d_r_limit_m or (_ROUGH_D_R_LIMIT_M if rough else _D_R_LIMIT_M)
 
@@ -91,6 +93,7 @@ class Corrector:
             selection=selection,
             objections=corrections.reasons if corrections else [Uncorrected.MISSING] * len(selection.names),
             suspects=suspects,
+            threats=self._threats,
             smoothing_s=TIME_CONSTANTS_S[self._which],
             gast=self._gast,
             corrections=corrections,
@@ -152,7 +155,7 @@ class Corrector:
             return np.zeros(len(el_rad))
         columns, lag_m = selection.columns, self._track.lag_m(place, self._which)
         gradient_m = errors.ionosphere_sigma_m(el_rad, self._settings.gbas.gradient_mm_km, distance_m, lag_m)
-        lag_s = errors.filter_lag_s(ranges.samples[columns], ranges.interval_s, TIME_CONSTANTS_S[self._which])
+        lag_s = filter_lag_s(ranges.samples[columns], ranges.interval_s, TIME_CONSTANTS_S[self._which])
         seen_m_s = np.maximum(np.abs(ranges.divergence_m_s[columns]), corrections.divergence_m_s)
         drift_m_s = np.maximum(_DIVERGENCE_SIGMA_M_S * obliquity(el_rad), seen_m_s)
         variance_m2: Floats = gradient_m**2 + (drift_m_s * (lag_s - corrections.lag_s)) ** 2

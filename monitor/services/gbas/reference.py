@@ -12,7 +12,7 @@ from drivers.gpstime import GpsTime
 from drivers.records import Observations, StationPosition
 from drivers.systems import SATELLITE_NAMES, SATELLITE_SLOTS
 from monitor.geometry.frames import Place
-from monitor.ranging.antenna import DIVERGENCE_LIMIT_M_S
+from monitor.ranging.antenna import divergence_limit_m_s
 from monitor.ranging.sky import Sky
 from monitor.ranging.smoothing import Ranges, Smoother
 from monitor.services.gbas.breaks import Breaks
@@ -44,6 +44,7 @@ class State(StrEnum):
 
 
 _SILENT = State.SILENT, "has sent no measurements"
+_UNCHECKED = State.UNCHECKED, "has not given enough ranges yet to check its position"
 _EXCLUDED = State.EXCLUDED, "is excluded: its corrections contradict those of the other references"
 
 
@@ -51,6 +52,12 @@ _EXCLUDED = State.EXCLUDED, "is excluded: its corrections contradict those of th
 class Snapshot:
     ranges: Ranges
     earlier_code_m: Floats  # each column's code at the epoch before
+    restarts: int  # how often most of the arcs have restarted together
+
+
+def _mostly_new(ranges: Ranges) -> bool:
+    """When most arcs begin again, the antenna may be another one, or in another place."""
+    return bool(2 * np.count_nonzero(ranges.samples == 1) > len(ranges.samples))
 
 
 class Reference:
@@ -65,11 +72,11 @@ class Reference:
         self.age_s: float | None = None
         self._smoother, self._breaks = Smoother(), Breaks()
         self._history: deque[Snapshot] = deque()
-        self._siting = Siting(settings)
+        self._siting, self._restarts = Siting(settings), 0
         self._stated: StationPosition | None = None
         self._refusal: tuple[State, str] | None = None
         antenna = "ground" if settings.gbas.ground_class == "ordinary" else "airborne"
-        self._divergence_limit_m_s = settings.alerts.divergence_limit_m_s or DIVERGENCE_LIMIT_M_S[antenna]
+        self._divergence_limit_m_s = divergence_limit_m_s(settings.alerts, antenna)
         self._now_s = -math.inf
         self._forget_holds()
 
@@ -93,12 +100,15 @@ class Reference:
             earlier_m = last.code_m
         else:
             earlier_m = ranges.code_m - np.nan_to_num(ranges.carrier_change_m)
-        self._history.append(Snapshot(ranges, earlier_m))
+        if last is not None and _mostly_new(ranges) and (ranges.gap or not _mostly_new(last)):
+            self._restarts += 1
+        self._history.append(Snapshot(ranges, earlier_m, self._restarts))
         while ranges.time - self._history[0].ranges.time > max(_HISTORY_S, 1.5 * ranges.interval_s):
             self._history.popleft()
 
         tripped = ranges.stepped | (np.abs(ranges.divergence_m_s) > self._divergence_limit_m_s)
         tripped |= self._breaks.update(ranges)
+        tripped &= ranges.combinations.dual | ranges.combinations.l1_alone
         if tripped.any():
             which = ranges.combinations.dual[tripped].astype(int), ranges.combinations.satellite[tripped]
             self._tripped_until_s[which] = ranges.time.seconds + self._settings.alerts.probation_s
@@ -139,19 +149,26 @@ class Reference:
         if self.snapshot is None or self.age_s is None:
             return _SILENT
         ranges = self.snapshot.ranges
-        if abs(self.age_s) > self._settings.gbas.timeout_s + max(min(ranges.interval_s, _SLOWEST_S) - 1, 0):
+        # A fault that begins after the reference's last epoch goes uncorrected until the next.
+        timeout_s = self._settings.gbas.timeout_s + max(min(ranges.interval_s, _SLOWEST_S) - 1, 0)
+        if abs(self.age_s) > min(timeout_s, self._settings.requirements().time_to_alert_s + _SAME_EPOCH_S):
             side = "old" if self.age_s > 0 else "ahead of the receiver's"
             return State.STALE, f"gives no corrections: its measurements are {abs(self.age_s):.0f} s {side}"
         if self.place is None:
             return State.NO_POSITION, "has sent no position (RTCM 1005 or 1006); give --reference-position"
-        self._siting.review(self.place, ranges, sky)
+        self._siting.review(self.place, ranges, self.snapshot.restarts, sky)
         if self._siting.contradiction is not None:
             return State.CONTRADICTED, f"{self._siting.contradiction}; give the right --reference-position"
         if not self._siting.checked:
-            return State.UNCHECKED, "has not given enough ranges yet to check its position"
+            return _UNCHECKED
         if self._now_s < self._excluded_until_s:
             return _EXCLUDED
         return State.USED, ""
+
+    def doubt(self) -> None:
+        """Many of its ranges have leapt together, so its position is checked again before further use."""
+        self._siting.begin_again()
+        self.state, self.why = _UNCHECKED
 
     def shares_antenna(self, other: "Reference") -> bool:
         here, there = self.place, other.place

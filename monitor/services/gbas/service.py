@@ -96,14 +96,10 @@ class Gbas(Service[GbasModel]):
             b_m=mean.b_m[:, used].T if several else None,
             d_r_m=None if model.d_r_m is None else model.d_r_m[used],
             ephemeris_m=own.ephemeris_decorrelation * model.distance_m,
-            residual_m=verdict.post_fit_m[used] if own.range_faults else None,
-        )
-        protection = self._approach.protect(
-            problem.los_enu[used], verdict.used[used], problem.clock[used], errors
         )
         steps = risk_steps(self._settings, model.sky.ranges.interval_s, model.smoothing_s)
-        state(assessment, protection, used[protection.critical], self._settings, steps)
-        if assessment.vpl_m is not None and (d_v_m := float(protection.d.vertical_m)) > own.d_v_limit_m:
+        state(assessment, problem, verdict, errors, self._settings, steps)
+        if (d_v_m := assessment.details.get("d_v_m", 0.0)) > own.d_v_limit_m:
             message = f"The 30 s and 100 s heights differ by {d_v_m:.1f} m, over {own.d_v_limit_m:g} m"
             assessment.notices.append(Notice("d_v_exceeds_limit", Severity.WARNING, message))
 

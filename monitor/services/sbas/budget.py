@@ -9,13 +9,13 @@ import numpy as np
 from drivers.arrays import Floats
 from monitor.broadcast.sbas.cells import pierce_points_deg
 from monitor.broadcast.sbas.reasons import Unfit
-from monitor.broadcast.sbas.stream import Broadcast
+from monitor.broadcast.sbas.stream import Broadcast, valid
 from monitor.broadcast.sbas.tables import PRECISION, Mode
 from monitor.geometry.frames import Place
 from monitor.ranging import ionosphere
 from monitor.ranging.sky import Sky, View
 from monitor.services.sbas import udre_factor
-from monitor.services.sbas.corrections import Correction, sigma_flt_m, valid
+from monitor.services.sbas.corrections import Correction, sigma_flt_m
 from monitor.settings import Settings
 
 # The columns of Budget.table, which are also the names in a satellite's details.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from drivers.gpstime import DAY_S
 from drivers.navigation.sbas_messages import ALERT_IODF, Covariance, Degradation, LongTerm
@@ -12,10 +12,8 @@ from drivers.systems import NavMessage
 from monitor.broadcast.ephemerides import Ephemerides
 from monitor.broadcast.sbas import tables
 from monitor.broadcast.sbas.reasons import Unfit
-from monitor.broadcast.sbas.stream import Broadcast, Fast, Stamped, Track
+from monitor.broadcast.sbas.stream import Broadcast, Fast, Stamped, Track, valid
 from monitor.broadcast.sbas.tables import PRECISION, Mode, fresh
-
-T = TypeVar("T")
 
 _UNDEGRADED_M = 8.0  # J.2.2: in place of all the degradation terms, where types 7 and 10 are not both held
 _RANGE_RATE_INTERVALS = 8
@@ -37,10 +35,6 @@ class Correction(NamedTuple):
     sigma_udre_m: float
     epsilons: Epsilons | None  # None without the degradation data
     covariance: Covariance | None
-
-
-def valid(data: Stamped[T] | None, now_s: float, time_out_s: float) -> T | None:
-    return data.value if data is not None and fresh(data.sent_s, now_s, time_out_s) else None
 
 
 def sigma_flt_m(correction: Correction, delta_udre: float, degradation: Degradation | None) -> float:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from monitor.ranging.selection import Unused
 from monitor.ranging.settled import settled_ranges
 from monitor.ranging.sky import Sky, Surveyor
 from monitor.results import Assessment
+from monitor.services.base import Service
 from monitor.services.sbas.model import PLAN
 from monitor.services.sbas.service import Sbas
 from monitor.settings import Settings
@@ -29,7 +31,8 @@ class SbasForecast:
     def __init__(self, settings: Settings) -> None:
         self._store = Store(settings)
         self._surveyor = Surveyor(settings, PLAN)
-        self._service, self._solver = Sbas(settings), Solver(settings)
+        self._service: Service[Any] = Sbas(settings)
+        self._solver = Solver(settings)
         self._orbits = lru_cache(maxsize=1)(Orbits)
 
     def learn(self, record: Record) -> None:
@@ -49,8 +52,8 @@ class SbasForecast:
                 objections=[Unused.IGNORED if satellite in out else why for satellite, why in each],
             )
             trial = self._solver.attempt(model)
-            self._service.conclude(assessment := self._solver.assess(trial), model, trial.verdict)
-            if not self._service.falls_back(assessment, model, trial.verdict):
+            self._service.conclude(assessment := self._solver.assess(trial), trial.model, trial.verdict)
+            if not self._service.falls_back(assessment, trial.model, trial.verdict):
                 break
         return assessment
 

@@ -9,10 +9,12 @@ from monitor.broadcast.sbas.reasons import Unfit
 from monitor.broadcast.sbas.stream import Broadcast
 from monitor.broadcast.sbas.tables import CORRECTED, CORRECTED_SIGNAL, Mode
 from monitor.integrity.problem import Problem
+from monitor.integrity.risk import SBAS_SHARE
 from monitor.ranging import antenna
 from monitor.ranging.selection import Choice, Plan, Selection, Selector, Unused, objection
 from monitor.ranging.sky import Sky
 from monitor.ranging.variances import LONG
+from monitor.services import local_faults
 from monitor.services.sbas.budget import Budget, Budgeter
 from monitor.services.sbas.corrections import Correction, correct
 from monitor.settings import Settings
@@ -30,6 +32,7 @@ class Corrector:
     def __init__(self, settings: Settings, mode: Mode) -> None:
         self._settings, self._mode = settings, mode
         self._selector = Selector(settings.ranging, PLAN)
+        self._threats = local_faults.threats(settings, SBAS_SHARE, settings.sbas.local_fault_sigmas)
         self._budgeter = Budgeter(settings, mode)
         self._matched: tuple[tuple[Selection, list[Ephemeris]], Selection] | None = None
 
@@ -43,8 +46,9 @@ class Corrector:
             for prn in tracked.satellite.tolist()
         ]
         selection = self._match(sky, tracked, corrections)
+        model = SbasModel(service="sbas", sky=sky, selection=selection, threats=self._threats)
         if (view := sky.view_of(selection)) is None:
-            return SbasModel(service="sbas", sky=sky, selection=selection)
+            return model
 
         columns, multipath_m = selection.columns, antenna.multipath_m(view.el_rad)
         receiver_m2 = antenna.airborne_variance_m2(ranges, columns, own.noise_m, multipath_m)
@@ -52,16 +56,15 @@ class Corrector:
             receiver_m2 = antenna.ground_variance_m2(ranges, columns, view.el_rad, receiver_m2)
         budget = self._budgeter.of(broadcast, corrections, sky, view, receiver_m2)
         terms_m2 = budget.terms_m2
-        rows = Rows(
+        model.budget, model.objections = budget, budget.unfit
+        model.rows = Rows(
             view,
             ranges.smoothed_m[LONG, columns] - view.range_m - selection.group_delay_m - budget.excess_m,
             Problem.plain(view.sight.los_enu, selection.clock, np.sqrt(terms_m2.sum(axis=0))),
             terms_m2,
             typical_m2=own.accuracy_share**2 * terms_m2[:2].sum(axis=0) + terms_m2[2:].sum(axis=0),
         )
-        return SbasModel(
-            service="sbas", sky=sky, selection=selection, rows=rows, objections=budget.unfit, budget=budget
-        )
+        return model
 
     def _match(self, sky: Sky, tracked: Selection, corrections: list[Correction | Unfit]) -> Selection:
         """The same satellites, each with the ephemeris that its correction belongs to."""

@@ -5,10 +5,9 @@ from collections.abc import Collection
 from monitor.broadcast.sbas import tables
 from monitor.broadcast.sbas.geos import Geos, State
 from monitor.broadcast.sbas.reasons import Unfit
-from monitor.broadcast.sbas.stream import Broadcast
+from monitor.broadcast.sbas.stream import Broadcast, valid
 from monitor.broadcast.sbas.tables import PRECISION, Mode
 from monitor.results import Notice, Severity
-from monitor.services.sbas.corrections import valid
 
 TEST_MODE = Notice(
     "sbas_test_mode", Severity.CAUTION, 'SBAS test mode ignores "do not use": nobody vouches for these levels'

@@ -5,32 +5,34 @@ import math
 import numpy as np
 from msgspec.structs import replace
 
-from drivers.arrays import Floats
 from monitor.broadcast.sbas.geos import Geos
 from monitor.broadcast.sbas.reasons import Unfit
-from monitor.broadcast.sbas.tables import NON_PRECISION, PRECISION
+from monitor.broadcast.sbas.tables import K_VERTICAL, NON_PRECISION, PRECISION
 from monitor.broadcast.store import Store
-from monitor.integrity.consistency import check, unchecked
-from monitor.integrity.exclusion import Outcome, Verdict
-from monitor.integrity.risk import SBAS_SHARE, fault_free_risk
+from monitor.integrity.exclusion import Outcome, Verdict, protect
+from monitor.integrity.risk import SBAS_SHARE
 from monitor.ranging.selection import Unused
 from monitor.ranging.sky import Sky
 from monitor.ranging.variances import LONG, TIME_CONSTANTS_S
 from monitor.results import Assessment, Notice, Severity
 from monitor.services.base import Service
-from monitor.services.sbas import levels, notices
+from monitor.services.local_faults import Standard, state_larger
+from monitor.services.sbas import notices
 from monitor.services.sbas.model import PLAN, Corrector, SbasModel
 from monitor.settings import Settings
-from monitor.solver.protection import level, risk_of, risk_steps
+from monitor.solver.assessment import ellipse_m
+from monitor.solver.protection import level, risk_steps
 
 _PROMISED_RISK = 1e-7  # the least that ICAO Annex 10 asks of an SBAS
-# On an aircraft the standard's levels stand, unless a residual is too large for the inflated sigmas.
-_AIRBORNE_SUSPECT_SIGMAS = 2.0
 # Another GEO is tried when the levels pass this share of their limits, and must beat them by the margin.
 _COMFORTABLE, _MARGIN = 0.8, 0.9
 _COMPARE_EVERY_S = 3.0
 
-_NOT_CHECKED = "Too few satellites to check every range for multipath or another local fault"
+_NOT_CHECKED = Notice(
+    "ranges_not_checked",
+    Severity.WARNING,
+    "Too few satellites to check every range for multipath or another local fault",
+)
 
 
 class Sbas(Service[SbasModel]):
@@ -62,7 +64,7 @@ class Sbas(Service[SbasModel]):
         for geo in rivals:
             if (rival := self._corrector.model(model.sky, geo.broadcast)).rows:
                 out = [bool(why) or not fit for why, fit in zip(rival.objections, eligible, strict=False)]
-                fit = check(rival.rows.problem, np.zeros(len(out)), np.array(out, bool))
+                fit = protect(rival.rows.problem, np.zeros(len(out)), *rival.threats, np.array(out, bool))
                 if (offered := self._load(fit)) < load:
                     geos.current, load = geo, offered
         return geos.current is not before
@@ -71,7 +73,7 @@ class Sbas(Service[SbasModel]):
         """The larger of the levels' shares of their limits."""
         if fit.outcome is Outcome.NO_FIX:
             return math.inf
-        found, operation = levels.standard(fit, self._mode), self._operation
+        found, operation = self._standard(fit), self._operation
         return max(found.hpl_m / operation.hal_m, found.vpl_m / (operation.val_m or math.inf))
 
     def conclude(self, assessment: Assessment, model: SbasModel, verdict: Verdict) -> None:
@@ -81,38 +83,26 @@ class Sbas(Service[SbasModel]):
                 reason, unfit = satellites[index].reason, model.objections[index]
                 graver = unfit if reason is Unused.EXCLUDED and unfit is Unfit.DO_NOT_USE else reason
                 satellites[index] = replace(satellites[index], details=details, reason=graver)
-        if model.rows and assessment.accuracy:
-            self._protect(assessment, verdict, model.rows.problem.sigma_int_m, model.sky.ranges.interval_s)
+        if assessment.accuracy:
+            self._protect(assessment, verdict, model.sky.ranges.interval_s)
         self._explain(assessment, model.sky.store.geos, model.sky.ranges.time.seconds)
 
-    def _protect(self, assessment: Assessment, fit: Verdict, sigma_m: Floats, interval_s: float) -> None:
-        operation, on_ground = self._operation, self._settings.antenna == "ground"
-        plain = levels.standard(fit, self._mode)
-        assessment.details["standard_hpl_m"] = level(plain.hpl_m)
-        if operation.vertical:
-            assessment.details["standard_vpl_m"] = level(plain.vpl_m)
-        if unchecked(fit, sigma_m).any():
-            severity = Severity.WARNING if on_ground else Severity.CAUTION
-            assessment.notices.append(Notice("ranges_not_checked", severity, _NOT_CHECKED))
-            if on_ground:  # there the levels allow for a fault on any range, and this one's has no bound
-                return
+    def _protect(self, assessment: Assessment, verdict: Verdict, interval_s: float) -> None:
+        standard, vertical = self._standard(verdict), self._operation.vertical
+        assessment.details["standard_hpl_m"] = level(standard.hpl_m)
+        if vertical:
+            assessment.details["standard_vpl_m"] = level(standard.vpl_m)
+        if verdict.outcome is Outcome.UNPROTECTED:
+            assessment.notices.append(_NOT_CHECKED)
+            return
+        steps = risk_steps(self._settings, interval_s, TIME_CONSTANTS_S[LONG])
+        state_larger(assessment, standard, verdict.bound, self._settings, steps, SBAS_SHARE)
+        assessment.vpl_m = assessment.vpl_m if vertical else None
 
-        suspect_from = 0.0 if on_ground else _AIRBORNE_SUSPECT_SIGMAS
-        wide = levels.widened(plain, fit, sigma_m, self._own.local_fault_sigmas, suspect_from)
-        assessment.hpl_m = level(wide.hpl_m)
-        if operation.vertical:
-            assessment.vpl_m = level(wide.vpl_m)
-        risk = fault_free_risk(
-            plain.vertical_sigma_m,
-            plain.major_sigma_m,
-            wide.vpl_m - plain.vpl_m,
-            wide.hpl_m - plain.hpl_m,
-            operation.hal_m,
-            operation.val_m,
-            *risk_steps(self._settings, interval_s, TIME_CONSTANTS_S[LONG]),
-            SBAS_SHARE,
-        )
-        assessment.risk = risk_of(self._settings, *risk)
+    def _standard(self, verdict: Verdict) -> Standard:
+        """The levels of DO-229, appendix J."""
+        major_m, up_m = ellipse_m(verdict.covariance_enu_m2)[0], float(verdict.covariance_enu_m2[2, 2]) ** 0.5
+        return Standard(self._mode.k_horizontal * major_m, K_VERTICAL * up_m, major_m, up_m)
 
     def _explain(self, assessment: Assessment, geos: Geos, now_s: float) -> None:
         """Adds what the broadcast has to say."""

@@ -124,7 +124,8 @@ def test_galileo_alone_has_no_level_but_still_alarms():
         (5, {}, [], Outcome.PASSED),
         (5, {1: 1e4}, [], Outcome.ALARM),
         (6, {1: 1e4}, [], Outcome.REPAIRED),
-        (9, {1: 1e3, 2: -4e3, 6: 300}, [], Outcome.ALARM),
+        (9, {1: 1e3, 2: -4e3, 6: 300}, [], Outcome.REPAIRED),
+        (9, {1: 1e3, 2: -4e3, 6: 300, 7: -2e3, 8: 700}, [], Outcome.ALARM),
     ],
 )
 def test_outcomes_with_few_satellites(gps, faults, held, outcome):

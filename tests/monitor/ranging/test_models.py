@@ -34,8 +34,9 @@ def test_the_broadcast_models_sigma_follows_the_magnetic_latitude(lat_deg, sigma
 def test_the_noise_gain_of_each_pair():
     signal = np.array([SIGNAL_NUMBERS[code] for code in ("5Q", "1C", "2W", "7Q", "1W")])
     combinations = Combinations.of(np.ones(5, int), signal, np.ones(5, bool))
-    assert [combinations.name(i) for i in range(4)] == ["1C", "1C+2W", "1C+5Q", "1C+7Q"]
-    assert combinations.noise_gain == pytest.approx([1, 2.978, 2.588, 2.809], abs=0.001)
+    gains = {combinations.name(column): gain for column, gain in enumerate(combinations.noise_gain)}
+    pairs = {"1C+2W": 2.978, "1C+5Q": 2.588, "1C+7Q": 2.809}
+    assert gains == pytest.approx(dict.fromkeys(("1C", "2W", "5Q", "7Q"), 1) | pairs, abs=0.001)
 
 
 def test_the_airborne_curves_give_the_published_araim_example():

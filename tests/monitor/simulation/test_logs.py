@@ -13,7 +13,7 @@ from monitor import replay
 from monitor.geometry.frames import Place
 from monitor.pipeline import Pipeline
 from monitor.settings import Settings
-from monitor.settings.models import RangingSettings
+from monitor.settings.models import AraimSettings, RangingSettings
 from monitor.simulation.faults import Fault
 from monitor.simulation.plans import WRITERS, Plan
 from monitor.simulation.receiver import L1_L2, L1_L5, Errors, Receiver
@@ -111,6 +111,7 @@ def test_bytes_give_the_results_of_the_records(tmp_path, name, signals, rate_hz,
     (tmp_path / "log").write_bytes(b"".join(WRITERS[name](receiver, duration_s)))
     (tmp_path / "truth").write_bytes(b"".join(truth_csv(receiver, duration_s)))
     settings = {"antenna": "airborne", "ranging": RangingSettings(gps_l5=signals is L1_L5)}
+    settings["araim"] = AraimSettings(levels="threshold")  # which the rounding of ranges does not move
     decoded = list(replay(tmp_path / "log", truth=tmp_path / "truth", settings=Settings(**settings)))
     direct = monitored(receiver, duration_s, **settings)
     assert len(decoded) == rate_hz * duration_s

@@ -19,6 +19,7 @@ from monitor.cli import main
 from monitor.geometry.frames import Place
 from monitor.results import Position, Result
 from monitor.settings import Settings
+from monitor.settings.models import AraimSettings
 from tests.support import data
 
 SITE = Position(-35.31553876, 149.01004995, 800.032)
@@ -53,7 +54,10 @@ def test_a_recordings_ephemerides_give_the_levels_of_its_replay(names, epochs, t
     for log in logs:  # the start of a day's observations is enough
         log.write_bytes(data(f"logs/{log.name}").read_bytes()[: 150_000 if "crx" in log.name else None])
     navigation = load_navigation(list(map(str, logs)), EPOCH)
-    settings, compared = Settings(service="araim", antenna="airborne"), 0
+    settings, compared = (
+        Settings(service="araim", antenna="airborne", araim=AraimSettings(levels="threshold")),
+        0,
+    )
     for live in islice(replay(*logs, settings=settings), *epochs):
         span = Span(GpsTime(live.gps_week, live.gps_tow_s), 1.0, 1)
         [everything] = Predictor(navigation, settings).results(live.position, span)
@@ -145,7 +149,8 @@ def test_sbas_gives_the_levels_of_glab():
     assert set(results[0].services) == {"sbas", "araim"}
     for result in results[1:]:
         [levels_m] = reference[reference[:, 1] == result.gps_tow_s, 2:4]
-        assert (result.hpl_m, result.vpl_m) == pytest.approx(levels_m, rel=0.01)
+        standard_m = result.details["standard_hpl_m"], result.details["standard_vpl_m"]
+        assert standard_m == pytest.approx(levels_m, rel=0.01)
     assert [s.id for s in results[-1].satellites if s.critical] == ["G15"]
 
 

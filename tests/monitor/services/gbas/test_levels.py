@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 
 from monitor.analysis.studies.gbas_survey import survey
+from monitor.geometry.frames import line_of_sight
 from monitor.integrity import gbas
 from monitor.integrity.gbas_approach import Approach
 from monitor.integrity.least_squares import design_matrix, projection
+from monitor.ranging.variances import filter_lag_s
 from monitor.services.gbas.averaging import align, average, worst_b_values
-from monitor.services.gbas.errors import Station, filter_lag_s, ground_floor_m, reference_sigma_m
+from monitor.services.gbas.errors import Station, ground_floor_m, reference_sigma_m
 from monitor.services.gbas.forecast import predict
 from monitor.settings import Settings
 from monitor.settings.gbas import GbasSettings
@@ -39,7 +41,7 @@ def test_reference_case(index):
     n, variance = len(el), model.variance_m2(el)
     assert np.sqrt(variance) == pytest.approx(case["sigma_m"], abs=1e-6)
 
-    solutions = gbas.solve(gbas.line_of_sight(az, el), variance, el > 0, np.zeros(n, int), AXES)
+    solutions = gbas.solve(line_of_sight(az, el), variance, el > 0, np.zeros(n, int), AXES)
     found = gbas.levels(solutions, gbas.Errors(variance, 4, d_r_variance_m2=model.d_r_variance_m2(el)))
     assert (found.level_m - found.d_m)[0, 0] == pytest.approx(case["vpl_h0_without_dv_m"], abs=1e-4)
     assert found.d_m[0, 0] / gbas.K_FD == pytest.approx(case["sigma_dv_m"], abs=1e-4)
@@ -67,19 +69,19 @@ def test_ground_classes():
 @pytest.mark.parametrize("seed", range(6))
 def test_closed_forms_equal_each_subset_solved_alone(seed):
     random, az, el = sky(seed, 10)
-    los, variance = gbas.line_of_sight(az, el), random.uniform(0.05, 1, 10)
+    los, variance = line_of_sight(az, el), random.uniform(0.05, 1, 10)
     clock = np.array([0] * 7 + [1] * 3 if seed % 2 else [0] * 9 + [1])
     residual = random.normal(0, 0.5, 10) + 30 * np.eye(10)[seed] + 1000 * clock
     solutions = gbas.solve(los, variance, np.ones(10, bool), clock, AXES)
-    found = gbas.levels(solutions, gbas.Errors(variance, 4, ephemeris_m=4.0, residual_m=residual))
+    found = gbas.levels(solutions, gbas.Errors(variance, 4, ephemeris_m=4.0, range_fault=(residual, 3.9)))
     for row, keep in enumerate([np.ones(10, bool), *~np.eye(10, dtype=bool)]):
         s = AXES @ plain(los, variance, clock, keep)
         assert solutions.projection[:, row] == pytest.approx(s, abs=1e-8)
         sigma = np.sqrt(s**2 @ variance)
         bounds = [5.847 * sigma, np.abs(s).max(axis=1) * 4.0 + 5 * sigma]
-        for other in ~np.eye(10, dtype=bool):
+        for other in ~np.eye(10, dtype=bool) if row else ():
             rest = AXES @ plain(los, variance, clock, keep & other)
-            bounds.append(np.abs((s - rest) @ residual) + 3.89 * np.sqrt(rest**2 @ variance))
+            bounds.append(np.abs((s - rest) @ residual) + 3.9 * np.sqrt(rest**2 @ variance))
         assert found.level_m[:, row] == pytest.approx(np.max(bounds, axis=0), rel=1e-5)
 
 
@@ -91,7 +93,7 @@ def test_a_batch_equals_its_geometries_and_hidden_satellites_count_for_nothing()
     for at in np.ndindex(3, 20):
         seen = visible[at]
         variance = Station().variance_m2(el[at])
-        solutions = gbas.solve(gbas.line_of_sight(az[at], el[at]), variance, seen, clock, AXES)
+        solutions = gbas.solve(line_of_sight(az[at], el[at]), variance, seen, clock, AXES)
         errors = gbas.Errors(variance, 4, d_r_variance_m2=Station().d_r_variance_m2(el[at]))
         vpl, lpl = gbas.levels(solutions, errors).level_m
         assert (whole.vpl_m[at], whole.lpl_m[at]) == pytest.approx((vpl[0], lpl[0]), rel=1e-6)
@@ -102,7 +104,7 @@ def test_a_batch_equals_its_geometries_and_hidden_satellites_count_for_nothing()
 @pytest.mark.parametrize("seed", range(5))
 def test_no_course_bounds_every_course_and_hpl_bounds_the_radius(seed):
     random, az, el = sky(seed, 8)
-    los, variance, clock = gbas.line_of_sight(az, el), random.uniform(0.05, 1, 8), np.zeros(8, int)
+    los, variance, clock = line_of_sight(az, el), random.uniform(0.05, 1, 8), np.zeros(8, int)
     errors = gbas.Errors(variance, 4, d_r_m=random.normal(0, 0.3, 8))
     anywhere = Approach(None, 3.0).protect(los, el > 0, clock, errors).level
     each = [Approach(course, 3.0).protect(los, el > 0, clock, errors).level for course in range(0, 360, 7)]

@@ -64,6 +64,6 @@ def test_predict_gives_glabs_levels():
     for row in table("msas2025-tokyo", "pl")[:50]:
         result = ours[int(row["tow"])]
         assert [int(s["id"][1:]) for s in result["satellites"] if s["used"]] == prns(row)
-        assert (result["hpl_m"], result["vpl_m"]) == approx(
+        assert (result["details"]["standard_hpl_m"], result["details"]["standard_vpl_m"]) == approx(
             (float(row["hpl_m"]), float(row["vpl_m"])), abs=0.02
         )

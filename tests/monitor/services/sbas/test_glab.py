@@ -26,6 +26,10 @@ TERMS = "sigma_flt_m", "sigma_uire_m", "sigma_tropo_m", "sigma_air_m", "sigma_to
 G15_RETURNS_S = 108350
 
 
+def standard(assessment):
+    return assessment.details.get("standard_hpl_m"), assessment.details.get("standard_vpl_m")
+
+
 def assert_same_terms(assessment, row):
     satellite = next(s for s in assessment.satellites if s.id == f"G{int(row['prn']):02}")
     terms = satellite.terms
@@ -41,11 +45,11 @@ def assert_same_terms(assessment, row):
 @pytest.mark.parametrize("run", [run for run in RUNS if not run.endswith("npa")])
 def test_precision_approach_at_every_second(run):
     ours, theirs = forecast(run), {int(row["tow"]): row for row in table(run, "pl")}
-    assert [tow for tow, assessment in ours.items() if assessment.hpl_m] == list(theirs)
+    assert [tow for tow, assessment in ours.items() if standard(assessment)[0]] == list(theirs)
     for tow, row in theirs.items():
         assert used(ours[tow]) == prns(row)
-        assert abs(ours[tow].hpl_m - float(row["hpl_m"])) < 0.02
-        assert abs(ours[tow].vpl_m - float(row["vpl_m"])) < 0.02
+        assert standard(ours[tow]) == approx((float(row["hpl_m"]), float(row["vpl_m"])), abs=0.02)
+        assert ours[tow].vpl_m is None or ours[tow].vpl_m >= standard(ours[tow])[1]
     for row in table(run, "sat"):
         assert_same_terms(ours[int(row["tow"])], row)
 
@@ -58,7 +62,7 @@ def test_non_precision_differs_only_where_glab_keeps_a_satellite_that_lacks_data
     for row in table(run, "pl"):
         if assessment := ours.get(int(row["tow"])):
             if used(assessment) == prns(row):
-                assert (assessment.hpl_m, assessment.vpl_m) == (approx(float(row["hpl_m"]), abs=0.02), None)
+                assert standard(assessment) == (approx(float(row["hpl_m"]), abs=0.02), None)
                 same += 1
             else:
                 reasons = {s.reason for s in assessment.satellites if int(s.id[1:]) in prns(row)}
@@ -109,9 +113,9 @@ def test_real_observations(receiver, prn, antenna):
     rows = [row for row in table(f"msas2008-{receiver}-prn{prn}", "pl") if int(row["tow"]) < G15_RETURNS_S]
     same = [(ours[int(row["tow"])], row) for row in rows if used(ours[int(row["tow"])]) == prns(row)]
     assert len(same) >= max(len(rows) - 1, 10)
-    assert min(tow for tow, result in ours.items() if result.hpl_m) == int(rows[0]["tow"])
+    assert min(tow for tow, result in ours.items() if standard(result)[0]) == int(rows[0]["tow"])
     for result, row in same:
-        assert (result.hpl_m, result.vpl_m) == approx((float(row["hpl_m"]), float(row["vpl_m"])), rel=0.05)
+        assert standard(result) == approx((float(row["hpl_m"]), float(row["vpl_m"])), rel=0.05)
         assert distance_m(result, row) < 1.5
 
 

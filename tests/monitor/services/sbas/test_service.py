@@ -173,11 +173,11 @@ def test_a_slow_local_fault_never_misleads_though_it_can_pass_the_standard_level
 def test_with_five_satellites_a_fault_is_an_alarm_and_with_four_nothing_is_checked():
     result = run(inject=(f"{in_use()[0]}:step=900,start=90",), ranging=all_but(5))[90]
     assert (result.status, result.hpl_m) == ("alarm", None)
-    for antenna, status in (("airborne", "caution"), ("ground", "unavailable")):
+    for antenna in ("airborne", "ground"):
         result = run(ranging=all_but(4), antenna=antenna, operation="enroute")[-1]
-        assert (result.status, result.reasons) == (status, ["ranges_not_checked"])
+        assert (result.status, result.reasons) == ("unavailable", ["ranges_not_checked"])
         assert result.details["standard_hpl_m"] > 0
-        assert (result.hpl_m is None, result.risk is None) == (antenna == "ground",) * 2
+        assert (result.hpl_m, result.risk) == (None, None)
 
 
 def test_half_of_the_risk_budget_is_left_for_the_ground_segment():
