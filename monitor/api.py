@@ -2,6 +2,7 @@
 
 import asyncio
 import datetime
+import math
 import os
 from collections import deque
 from collections.abc import AsyncGenerator, Generator, Sequence
@@ -12,6 +13,7 @@ import msgspec
 
 from drivers.errors import InputError
 from drivers.links.base import Wishes
+from monitor.outputs.ageing import current
 from monitor.outputs.base import Output
 from monitor.results import Alert, Result
 from monitor.runtime.roster import Roster
@@ -65,7 +67,8 @@ async def watch(
 ) -> AsyncGenerator[Result]:
     """Like `replay`, for any source. Silence gives an unavailable result whose time is None.
 
-    A consumer that falls behind a live source misses the oldest results.
+    A consumer that falls behind a live source misses the oldest results, and gets as unavailable those
+    that are older than their time to alert.
     """
     inbox = _Inbox()
     async with aclosing(
@@ -104,12 +107,12 @@ def _texts(addresses: Address | Sequence[Address]) -> list[str]:
 
 class _Inbox(Output):
     def __init__(self) -> None:
-        self.results: deque[Result] = deque(maxlen=_BACKLOG)
+        self.results: deque[tuple[Result, float]] = deque(maxlen=_BACKLOG)
         self.filled = asyncio.Event()
         self._emptied = asyncio.Event()
 
-    def publish(self, result: Result, alerts: Sequence[Alert]) -> None:
-        self.results.append(result)
+    def publish(self, result: Result, alerts: Sequence[Alert], expires_s: float = math.inf) -> None:
+        self.results.append((result, expires_s))
         self.filled.set()
 
     @property
@@ -123,7 +126,7 @@ class _Inbox(Output):
 
     def take(self) -> Generator[Result]:
         while self.results:
-            yield self.results.popleft()
+            yield current(*self.results.popleft())
         self._emptied.set()
 
 

@@ -9,25 +9,29 @@ A recording is a directory:
 """
 
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from enum import Enum
 from itertools import count
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import msgspec
 
 from drivers.errors import InputError
 from drivers.gpstime import GpsTime
-from drivers.links.background import Background, write_all
+from drivers.links.background import Background
 from drivers.links.file import CHUNK_BYTES
+from drivers.links.recorder_room import MANIFEST, Room, parts_of
 
-MANIFEST = "recording.json"
 PART_S = 3600.0
 PART_BYTES = 64 * 2**20
-_BACKLOG = 20_000  # writes; many minutes of any receiver
+RETRY_S = 2.0
+_PARTS_IN_LIMIT = 16
+_BACKLOG = 20_000  # arrivals; many minutes of any receiver
+_TOO_SLOW = "the disk is too slow"
 
 
 class Mark(Enum):
@@ -52,63 +56,127 @@ class _Manifest(msgspec.Struct, frozen=True):
     schema: int = 1
 
 
-class Recorder:
-    """Writes a new recording under `parent`. It stops for good at the first failure, which `error` names."""
+class _Arrival(NamedTuple):
+    source: int
+    item: Input
+    now: GpsTime | None
 
-    def __init__(self, parent: Path, sources: list[RecordedSource]) -> None:
+
+class Recorder:
+    """Writes a new recording under `parent`, in which all recordings together stay within `limit` bytes.
+
+    While it cannot write, `error` names the cause and arrivals are lost. It resumes in a new part.
+    """
+
+    def __init__(self, parent: Path, sources: list[RecordedSource], limit: int | None = None) -> None:
+        self._manifest = msgspec.json.encode(_Manifest(sources)) + b"\n"
         try:
+            self._room = Room(parent, limit)
+            self._room.take(len(self._manifest))
             self.directory = _new_directory(parent)
-            (self.directory / MANIFEST).write_bytes(msgspec.json.encode(_Manifest(sources)) + b"\n")
+            (self.directory / MANIFEST).write_bytes(self._manifest)
         except OSError as error:
             raise InputError(
                 f"Cannot record in {parent}: {error.strerror}. Give --record a directory with room to write."
             ) from None
+        self.error: str | None = None
+        self.last_error: str | None = None  # which stays, because the recording has a gap
         self._merged = [source.merged for source in sources]
+        self._part_limit = PART_BYTES if limit is None else min(PART_BYTES, limit // _PARTS_IN_LIMIT)
         self._part = 1
-        self._part_bytes = 0
-        self._part_began_s = time.monotonic()
-        self._writer: Background[tuple[str, bytes]] = Background(self._write, _BACKLOG)
+        self._part_bytes = self._dropped = 0
+        self._part_began_s = self._retry_s = time.monotonic()
+        self._unwritten: dict[str, bytearray] = defaultdict(bytearray)  # by the name of the file
+        self._writer: Background[_Arrival] = Background(self._write, _BACKLOG)
 
     @property
-    def error(self) -> str | None:
-        error = self._writer.error
-        return None if error is None else getattr(error, "strerror", None) or str(error)
+    def congested(self) -> bool:
+        return self._writer.congested
 
     def add(self, index: int, item: Input, now: GpsTime | None) -> None:
         """`now` is the data time. It opens each part, so that one replays after earlier ones are deleted."""
-        if self._merged[index]:
-            if isinstance(item, bytes):
-                self._writer.put((f"source{index}.raw", item))
-            return
-        if self._part_bytes >= PART_BYTES or time.monotonic() - self._part_began_s >= PART_S:
-            self._part, self._part_bytes, self._part_began_s = self._part + 1, 0, time.monotonic()
-            if now is not None:
-                self._note(f"0 resume {now.week} {now.tow_s!r}")
-        if isinstance(item, bytes):
-            self._part_bytes += len(item)
-            self._writer.put((f"{self._part:06d}-source{index}.raw", item))
-            self._note(f"{index} bytes {len(item)}")
-        elif isinstance(item, GpsTime):
-            self._note(f"{index} date {item.week} {item.tow_s!r}")
-        else:
-            self._note(f"{index} {item.value}")
+        self._writer.put(_Arrival(index, item, now))
+        if self._writer.dropped > self._dropped:
+            self.error = self.last_error = _TOO_SLOW
+
+    async def drain(self) -> None:
+        await self._writer.drain()
 
     async def close(self) -> None:
         await self._writer.close()
+        if self._writer.dropped or self._writer.error:
+            self.last_error = str(self._writer.error or _TOO_SLOW)
+
+    def _write(self, batch: list[_Arrival]) -> None:
+        self._dropped = self._writer.dropped
+        for source, item, _ in batch:
+            # A file is of no use with a gap in it, so its bytes wait for the disk.
+            if self._merged[source] and isinstance(item, bytes):
+                waiting = self._unwritten[f"source{source}.raw"]
+                waiting += item if len(waiting) < PART_BYTES else b""
+        if self.error and time.monotonic() < self._retry_s:
+            return
+        try:
+            if self.error:
+                self._resume(batch[0].now)
+            for arrival in batch:
+                if not self._merged[arrival.source]:
+                    self._journal(arrival)
+            self._flush()
+            self.error = None
+        except OSError as error:
+            self.error = self.last_error = error.strerror or str(error)
+            self._retry_s = time.monotonic() + RETRY_S
+            for name in [name for name in self._unwritten if not name.startswith("source")]:
+                del self._unwritten[name]
+
+    def _resume(self, now: GpsTime | None) -> None:
+        """The part that failed may end in mid-line, and the directory may have been deleted to make room."""
+        manifest = self.directory / MANIFEST
+        if not manifest.exists() or not manifest.stat().st_size:
+            self.directory.mkdir(parents=True, exist_ok=True)
+            manifest.write_bytes(self._manifest)
+        for path in self.directory.glob(f"{self._part:06d}-*"):
+            if not path.stat().st_size:  # or each try on a full disk would leave one
+                path.unlink()
+        self._room.count_again()
+        self._next_part(None)
+        for source, merged in enumerate(self._merged):
+            if now is not None and not merged:  # the gap may have lasted for weeks
+                self._note(f"{source} date {now.week} {now.tow_s!r}")
+
+    def _next_part(self, now: GpsTime | None) -> None:
+        self._room.finished(self.directory, self._part)
+        self._part, self._part_bytes, self._part_began_s = self._part + 1, 0, time.monotonic()
+        if now is not None:
+            self._note(f"0 resume {now.week} {now.tow_s!r}")
+
+    def _journal(self, arrival: _Arrival) -> None:
+        source, item, now = arrival
+        if self._part_bytes >= self._part_limit or time.monotonic() - self._part_began_s >= PART_S:
+            self._flush()
+            self._next_part(now)
+        if isinstance(item, bytes):
+            self._part_bytes += len(item)
+            self._unwritten[f"{self._part:06d}-source{source}.raw"] += item
+            self._note(f"{source} bytes {len(item)}")
+        elif isinstance(item, GpsTime):
+            self._note(f"{source} date {item.week} {item.tow_s!r}")
+        else:
+            self._note(f"{source} {item.value}")
 
     def _note(self, line: str) -> None:
-        self._writer.put((f"{self._part:06d}-journal.txt", f"{line}\n".encode()))
+        self._unwritten[f"{self._part:06d}-journal.txt"] += f"{line}\n".encode()
 
-    def _write(self, batch: list[tuple[str, bytes]]) -> None:
-        if self._writer.dropped:
-            raise OSError("the disk is too slow")
-        by_name: dict[str, list[bytes]] = {}
-        for name, data in batch:
-            by_name.setdefault(name, []).append(data)
+    def _flush(self) -> None:
         # Bytes before their journal, and nothing kept in a buffer: kill -9 leaves a recording that replays.
-        for name in sorted(by_name, key=lambda name: name.endswith(".txt")):
+        for name in sorted(self._unwritten, key=lambda name: name.endswith(".txt")):
+            data = self._unwritten[name]
+            self._room.take(len(data))
             with (self.directory / name).open("ab", buffering=0) as file:
-                write_all(file, b"".join(by_name[name]))
+                while data:
+                    del data[: file.write(data) or 0]
+            del self._unwritten[name]
 
 
 def _new_directory(parent: Path) -> Path:
@@ -144,7 +212,7 @@ class Recording:
 
     def arrivals(self) -> Iterator[tuple[int, Input]]:
         """What each source's decoder was given, in the order of the live run."""
-        parts = sorted({file.name[:6] for file in self.directory.glob("[0-9]" * 6 + "-*")})
+        parts = [f"{part:06d}" for part in parts_of(self.directory)]
         try:
             for part in parts:
                 with ExitStack() as stack:

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from drivers.errors import InputError, UsageError
+from monitor.outputs.console.log import OneLine, Repeats
 
 # Each is commands/NAME.py with a click command called `command`. Listed here so that --help imports none.
 COMMANDS = {
@@ -22,12 +23,7 @@ COMMANDS = {
     "simulate": "Write a simulated receiver log.",
 }
 DEBUG_VARIABLE = "GNSS_INTEGRITY_DEBUG"
-
-
-class _OneLine(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        cause = f" ({record.exc_info[1]!r})" if record.exc_info else ""
-        return f"{record.levelname.capitalize()}: {record.getMessage()}{cause}"
+EXIT_INTERRUPTED = 130  # as shells report a program that Ctrl-C ended
 
 
 class _Commands(click.Group):
@@ -49,10 +45,18 @@ class _Commands(click.Group):
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         debug = bool(os.environ.get(DEBUG_VARIABLE))
         handler = logging.StreamHandler(sys.stderr)
-        handler.setFormatter(logging.Formatter() if debug else _OneLine())
+        if not debug:
+            handler.setFormatter(OneLine())
+            handler.addFilter(Repeats())
         logging.getLogger().addHandler(handler)
         try:
-            return super().invoke(ctx)
+            outcome = super().invoke(ctx)
+            if sys.stdout is not None:
+                sys.stdout.flush()  # while a failure can still be told
+            return outcome
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            raise click.exceptions.Exit(EXIT_INTERRUPTED) from None
         except UsageError as error:
             raise click.UsageError(str(error)) from None
         except InputError as error:
@@ -60,7 +64,6 @@ class _Commands(click.Group):
         except (click.ClickException, click.Abort, click.exceptions.Exit):
             raise
         except BrokenPipeError:  # as in `| head`: the reader has what it wanted
-            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
             return None
         except Exception as error:
             if debug:
@@ -71,7 +74,17 @@ class _Commands(click.Group):
                 f"Internal error: {error!r}. Please report it; {DEBUG_VARIABLE}=1 shows where it happened."
             ) from None
         finally:
+            _discard_unwritable()
             logging.getLogger().removeHandler(handler)
+
+
+def _discard_unwritable() -> None:
+    """Python would try once more as it exits, and add its own complaint and exit code to ours."""
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
 
 
 @click.group(

@@ -2,6 +2,8 @@
 
 import asyncio
 import gc
+import os
+import re
 import signal
 import sys
 import threading
@@ -12,7 +14,9 @@ from typing import TextIO
 
 import click
 
+from drivers.errors import InputError, UsageError
 from drivers.links.base import Wishes
+from drivers.links.recorder_room import MANIFEST
 from monitor.cli.options import Options, config_path, settings_of
 from monitor.cli.wiring import build_outputs
 from monitor.outputs.base import Output
@@ -25,6 +29,7 @@ from monitor.runtime.session import Session
 from monitor.truth import load_truth
 
 EXIT_FAIL_ON = 3
+_SIZE = re.compile(r"([0-9]{1,18}(?:\.[0-9]+)?) ?([kmgt]?)(i?)b?", re.IGNORECASE)
 
 
 def run_sources(names: Sequence[str], options: Options, *, more_outputs: Sequence[Output] = ()) -> Summary:
@@ -42,18 +47,41 @@ def run_sources(names: Sequence[str], options: Options, *, more_outputs: Sequenc
         configure=bool(options.get("configure")),
         wishes=Wishes(settings.ranging.gps_l5, settings.sbas.prn),
     )
+    inputs = [*sources.files(), *(Path(path) for path in (truth, config_path(), "/dev/stdin") if path)]
     session = Session(
         sources,
         settings,
         truth=load_truth(truth) if truth else None,
         speed=options.get("speed"),
         record=Path(record).expanduser() if record else None,
+        record_limit=record_limit(options, sources.files()),
         duration_s=options.get("duration"),
     )
-    inputs = [*sources.files(), *(Path(path) for path in (truth, config_path(), "/dev/stdin") if path)]
     outputs = [*build_outputs(options, settings, live=sources.live, inputs=inputs), *more_outputs]
     console = Console(console_stream(options), alone=not outputs and not record)
     return run_session(session, [console, *outputs], console, options)
+
+
+def record_limit(options: Options, inputs: Sequence[Path]) -> int | None:
+    """In bytes."""
+    if (text := options.get("record_limit")) is None:
+        return None
+    if not options.get("record"):
+        raise UsageError("--record-limit limits --record. Give --record a directory.")
+    size = _SIZE.fullmatch(text.strip())
+    limit = size and int(
+        float(size[1]) * (1024 if size[3] else 1000) ** " kmgt".index(size[2].lower() or " ")
+    )
+    if not limit or limit < 10**6:
+        raise UsageError(
+            f"--record-limit takes a size of 1MB or more, such as 500MB or 20GB, and not {text!r}."
+        )
+    folder = Path(options["record"]).expanduser().resolve()
+    if any(path.resolve().parent.parent == folder and path.with_name(MANIFEST).exists() for path in inputs):
+        raise InputError(
+            f"--record-limit could delete the recording that is read from {folder}. Record elsewhere."
+        )
+    return limit
 
 
 def console_stream(options: Options) -> TextIO:
@@ -71,7 +99,7 @@ def run_session(
     summary = Summary()
 
     async def run() -> None:
-        with on_signals(session.stop):
+        with on_signals(session.stop, session.reopen):
             await session.run([summary, *outputs])
 
     gc.freeze()  # or a full collection walks every imported module, and holds up an epoch for 20 ms
@@ -84,23 +112,35 @@ def run_session(
     if not reader_left and (rows := summary.rows()):
         rows += _remarks(session, summary, others, options.get("truth")) + more_rows()
         console.say(f"\n{table(rows)}", patience_s=1.0 if session.stopped else None)
+    if session.recorder and (failure := session.recorder.last_error):
+        raise InputError(f"The recording in {session.recorder.directory} is not complete: {failure}.")
     if (level := options.get("fail_on")) and summary.reached(Status(level)):
         raise click.exceptions.Exit(EXIT_FAIL_ON)
     return summary
 
 
 @contextmanager
-def on_signals(stop: Callable[[], None]) -> Iterator[None]:
-    """Has the running loop call `stop` on SIGINT and SIGTERM. A second signal ends the process at once."""
+def on_signals(stop: Callable[[], None], reopen: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """Has the running loop call `stop` on SIGINT and SIGTERM, and `reopen` on SIGHUP.
+
+    A second signal to stop ends the process at once.
+    """
+    terminals = [descriptor for descriptor in (1, 2) if os.isatty(descriptor)]
     loop = asyncio.get_running_loop()
 
     def handle(number: int, _: object) -> None:
         signal.signal(number, signal.SIG_DFL)
         loop.call_soon_threadsafe(stop)
 
+    def hang_up(number: int, _: object) -> None:
+        # The same signal says that our terminal has closed, and then nobody could stop the monitor.
+        loop.call_soon_threadsafe(reopen if all(map(os.isatty, terminals)) else stop)
+
+    handlers = {signal.SIGINT: handle, signal.SIGTERM: handle}
+    if hasattr(signal, "SIGHUP"):
+        handlers[signal.SIGHUP] = hang_up
     on_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
-    before = {number: signal.signal(number, handle) for number in numbers}
+    before = {number: signal.signal(number, each) for number, each in handlers.items() if on_main_thread}
     try:
         yield
     finally:
@@ -121,7 +161,7 @@ def _remarks(
     if dropped := sum(output.dropped for output in outputs):
         rows.append(("Dropped", f"{dropped:,} epochs, for outputs that could not take them"))
     if session.recorder:
-        failure = f" (cut short: {session.recorder.error})" if session.recorder.error else ""
+        failure = f" (cut short: {session.recorder.last_error})" if session.recorder.last_error else ""
         rows.append(("Recording", f"{session.recorder.directory}{failure}"))
     if session.stopped and not session.sources.live:
         rows.append(("Stopped", "before the end of the data"))

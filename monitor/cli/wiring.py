@@ -60,15 +60,16 @@ def refuse_overwriting(jsonl: str, inputs: Sequence[Path]) -> None:
 def _mqtt(url: str, ca_file: str | None, station: str, live: bool) -> list[Output]:
     from monitor.outputs.mqtt.address import BrokerAddress
     from monitor.outputs.mqtt.output import MqttOutput
+    from monitor.outputs.mqtt.selector import OnSelectorLoop
 
     name, _, port = url.lower().partition(":")
     if name != "embedded":
         address = BrokerAddress.parse(url, Path(ca_file).expanduser() if ca_file else None)
-        return [MqttOutput(address, station, live=live)]
+        return [OnSelectorLoop(MqttOutput(address, station, live=live))]
 
     from monitor.outputs.mqtt.broker import EmbeddedBroker
 
     if port and not (port.isdecimal() and 0 < int(port) < 65536):
         raise UsageError("The embedded broker takes only a port, as in --mqtt embedded:1884.")
     broker = EmbeddedBroker(int(port)) if port else EmbeddedBroker()
-    return [broker, MqttOutput(broker.address, station, live=live)]
+    return [broker, OnSelectorLoop(MqttOutput(broker.address, station, live=live))]

@@ -5,7 +5,7 @@ import os
 import signal
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,9 +14,12 @@ import click
 from drivers.errors import InputError
 from drivers.formats.text import decode_text
 from monitor.cli.options import Options, group
+from monitor.outputs.files import draft_of
 
 if TYPE_CHECKING:
     from monitor.analysis.studies.base import Findings, Workers
+
+LARGEST_TABLE = 512 << 20  # bytes: some ten million rows
 
 work_options = group(
     click.option(
@@ -34,9 +37,14 @@ work_options = group(
 
 def read_text(path: Path) -> str:
     try:
-        data = path.expanduser().read_bytes()
+        with path.expanduser().open("rb") as file:
+            data = file.read(LARGEST_TABLE + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if len(data) > LARGEST_TABLE:
+        raise InputError(
+            f"{path} is over the limit of {LARGEST_TABLE >> 20} MB for a table. Give fewer rows."
+        )
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a workbook or an archive. Save the sheet as CSV.")
     return decode_text(data)
@@ -67,11 +75,19 @@ def workers_of(options: Options) -> Iterator["Workers"]:
     pool = ProcessPoolExecutor(
         jobs, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
     )
+    others = set(multiprocessing.active_children())
     with pool, Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(str(click.get_current_context().info_name), total=None)
-        yield Workers(
-            pool if jobs > 1 else None, lambda done, total: bar.update(task, completed=done, total=total)
-        )
+        try:
+            yield Workers(
+                pool if jobs > 1 else None,
+                lambda done, total: bar.update(task, completed=done, total=total),
+                cancels=False,
+            )
+        except BaseException:  # or the pool would first finish the chunks that it has begun
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
+            raise
 
 
 def save(findings: "Findings", options: Options, inputs: Sequence[str] = ()) -> None:
@@ -88,8 +104,9 @@ def save(findings: "Findings", options: Options, inputs: Sequence[str] = ()) -> 
             f"{folder / clashes[0]} is an input, and would be overwritten. Give --output another folder."
         )
     folder.mkdir(parents=True, exist_ok=True)
-    for name, text in texts.items():
-        (folder / name).write_text(text, encoding="utf-8")
-    for name, draw in findings.figures.items():
-        draw().savefig(folder / f"{name}.png", dpi=110)
+    with ExitStack() as drafts:  # none replaces an earlier file until all are written
+        for name, text in texts.items():
+            drafts.enter_context(draft_of(folder / name)).write_text(text, encoding="utf-8")
+        for name, draw in findings.figures.items():
+            draw().savefig(drafts.enter_context(draft_of(folder / f"{name}.png")), dpi=110)
     click.echo(f"Wrote {', '.join(names)} in {folder}")

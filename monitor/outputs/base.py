@@ -1,5 +1,6 @@
 """What every output looks like."""
 
+import math
 from collections.abc import Sequence
 
 from msgspec import Struct
@@ -7,7 +8,7 @@ from msgspec import Struct
 from monitor.results import Alert, Notice, Result
 
 VALID_FOR_S = 2.5
-"""How long a status may be shown. It is repeated once a second, so one repeat may be lost."""
+"""The longest that a status may be shown. It is repeated once a second, so one repeat may be lost."""
 
 
 class LinkHealth(Struct, frozen=True):
@@ -33,19 +34,29 @@ class Output:
     async def start(self) -> None:
         """Opens what it needs. Raises InputError if that cannot work."""
 
-    def publish(self, result: Result, alerts: Sequence[Alert]) -> None:
-        """An epoch, or with `result.time` None the watchdog's word that there is none."""
+    def publish(self, result: Result, alerts: Sequence[Alert], expires_s: float = math.inf) -> None:
+        """An epoch, or with `result.time` None the watchdog's word that there is none.
+
+        At `expires_s`, on the monotonic clock, a live epoch is as old as its time to alert. Another result is
+        published before then, so only an output that has a queue, or promises a validity, needs it.
+        """
 
     def announce(self, alerts: Sequence[Alert]) -> None:
         """Alerts between epochs, such as a lost link."""
+
+    def tell(self, news: str) -> None:
+        """Words for the user that are no alert, such as what was set up in a receiver."""
+
+    def reopen(self) -> None:
+        """Its files may have been moved away."""
 
     def report(self, health: Health) -> None:
         """Called about ten times a second, with or without data."""
 
     @property
-    def trouble(self) -> Notice | None:
-        """What is wrong with this output now. It becomes an alert, and leaves the status alone."""
-        return None
+    def troubles(self) -> list[Notice]:
+        """What is wrong with this output now. Each becomes an alert, and leaves the status alone."""
+        return []
 
     @property
     def congested(self) -> bool:

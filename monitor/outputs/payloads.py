@@ -41,6 +41,7 @@ class StatusMessage(Struct, kw_only=True):
     links: tuple[LinkHealth, ...] = ()
     sent_at: str | None = None
     valid_for_s: float | None = None
+    age_s: float | None = None
 
     @classmethod
     def of(cls, result: Result, links: tuple[LinkHealth, ...]) -> "StatusMessage":

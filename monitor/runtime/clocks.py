@@ -6,17 +6,13 @@ from statistics import median_low
 # With the runtime's tick and the broker's delay, silence shows within 2 s plus one epoch interval.
 _GRACE_S = 1.5
 _LONGEST_INTERVAL_S = 30.0
-_LATE_S, _CAUGHT_UP_S = 3.0, 1.0
-_CLOCK_DRIFT = 1e-3  # ten times that of a poor crystal
 _LONGEST_PAUSE_S = 60.0  # of data time: a paced replay does not sit through a longer gap
 
 
 class Watchdog:
-    """Knows when the next epoch is overdue, or epochs fall behind. `now_s` is always a monotonic clock."""
+    """Knows when the next epoch is overdue. `now_s` is always a monotonic clock."""
 
     def __init__(self, now_s: float, speed: float = 1.0) -> None:
-        self.late = False
-        self._lag_s = 0.0
         self._speed = speed
         self._fed_s = now_s
         self._time_s: float | None = None
@@ -30,14 +26,7 @@ class Watchdog:
     def feed(self, time_s: float, now_s: float) -> None:
         if self._time_s is not None and time_s > self._time_s:
             self._steps_s.append(time_s - self._time_s)
-            self._follow_lag(time_s - self._time_s, now_s)
         self._time_s, self._fed_s = time_s, now_s
-
-    def _follow_lag(self, step_s: float, now_s: float) -> None:
-        """The lag is against the promptest epoch since the last silence: the computer's date may be wrong."""
-        lost_s = (now_s - self._fed_s) * (1 - _CLOCK_DRIFT) - step_s / self._speed
-        self._lag_s = 0.0 if self.overdue(now_s) else max(self._lag_s + lost_s, 0.0)
-        self.late = self._lag_s > (_CAUGHT_UP_S if self.late else _LATE_S)
 
     def excuse(self, now_s: float) -> None:
         """The wait was for an output, and not for data."""

@@ -1,7 +1,9 @@
 """Hands results, alerts and health to the outputs."""
 
+import math
 from collections.abc import Sequence
 
+from monitor.outputs.ageing import current
 from monitor.outputs.base import Health, Output
 from monitor.results import Notice, Result
 from monitor.status.alerts import AlertLog
@@ -33,16 +35,25 @@ class Publisher:
         for output in self._outputs:
             output.publish(waiting, ())
 
-    def epoch(self, result: Result) -> None:
+    def epoch(self, result: Result, expires_s: float) -> None:
+        result = current(result, expires_s)  # it may have run out while it was computed
         self.silence, self._last_epoch_notices = None, result.notices
-        self._publish(result)
+        self._publish(result, expires_s)
 
     def silent(self, result: Result, notice: Notice) -> None:
         self.silence = notice
-        self._publish(result)
+        self._publish(result, math.inf)
+
+    def tell(self, news: str) -> None:
+        for output in self._outputs:
+            output.tell(news)
+
+    def reopen(self) -> None:
+        for output in self._outputs:
+            output.reopen()
 
     def report(self, health: Health, conditions: list[Notice]) -> None:
-        conditions = conditions + [notice for output in self._outputs if (notice := output.trouble)]
+        conditions = conditions + [notice for output in self._outputs for notice in output.troubles]
         changed, self._conditions = conditions != self._conditions, conditions
         alerts = self._log.update(self._latest, self._standing()) if changed and self._latest else []
         for output in self._outputs:
@@ -52,10 +63,11 @@ class Publisher:
 
     def _standing(self) -> list[Notice]:
         # Silence is no evidence that a fault has gone, so it clears nothing.
-        return self._conditions + self._last_epoch_notices if self.silence else self._conditions
+        # The epoch's own notices come last, because of two with one code the later is taken.
+        return self._conditions + self._last_epoch_notices
 
-    def _publish(self, result: Result) -> None:
+    def _publish(self, result: Result, expires_s: float) -> None:
         self._latest = result
         alerts = self._log.update(result, self._standing())
         for output in self._outputs:
-            output.publish(result, alerts)
+            output.publish(result, alerts, expires_s)

@@ -5,21 +5,24 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack, aclosing
+from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 
 from drivers.arrays import Floats
-from drivers.errors import InputError, UsageError
+from drivers.errors import InputError, UsageError, without_passwords
 from drivers.gpstime import WEEK_S, GpsTime
 from drivers.links.base import LinkState
 from drivers.links.file import PipeLink
 from drivers.links.recorder import Input, Mark, Recorder
 from drivers.records import Ephemeris, Observations, ReceiverFix, Record, SkyView
+from monitor.outputs.ageing import time_to_alert_s
 from monitor.outputs.base import Health, LinkHealth, Output
 from monitor.pipeline import Pipeline
 from monitor.results import Notice, Result, Severity
 from monitor.runtime.clocks import Pacer, Watchdog
 from monitor.runtime.diagnosis import Seen, diagnose
+from monitor.runtime.lateness import Lateness, PipePace
 from monitor.runtime.merge import Merger
 from monitor.runtime.publisher import Publisher
 from monitor.runtime.roster import Roster
@@ -27,6 +30,7 @@ from monitor.runtime.source import Source, typical
 from monitor.settings import Settings
 
 _TICK_S = 0.1
+_WITHDRAW_S = 0.2  # before its time to alert: a tick, and as long again to reach the outputs
 _TURN_S = 0.02  # a fast replay lets the outputs and signals have the event loop this often
 _LIVE_TURNS = 16  # enough for the outputs to send one epoch before the next, when a backlog arrives at once
 _WAITING = Notice("no_data", Severity.WARNING, "Waiting for the first epoch")
@@ -46,6 +50,7 @@ class Session:
         truth: Callable[[GpsTime], Floats | None] | None = None,
         speed: float | None = None,
         record: Path | None = None,
+        record_limit: int | None = None,
         duration_s: float | None = None,
     ) -> None:
         if speed is not None and sources.live:
@@ -57,14 +62,17 @@ class Session:
         self._pacer = None if speed is None else Pacer(speed)
         self._watchdog = Watchdog(monotonic(), speed or 1.0)
         self._watched = sources.live or sources.piped or speed is not None
-        self._record = record
+        self._timed = sources.live or (sources.piped and speed is None)  # its data can be late
+        self._lateness, self._pipe = Lateness(), PipePace()
+        self._withdraw_s = math.inf
+        self._publisher = Publisher(())
+        self._record, self._record_limit = record, record_limit
         self.recorder: Recorder | None = None
         self._duration_s = math.inf if duration_s is None else duration_s
         self._first_s: float | None = None
         self._piped_toes: deque[GpsTime] = deque(maxlen=100)
         self._seen = Seen()
         self._results = 0
-        self._starved_s = 0.0
         self._turn_ends_s = 0.0
         self._held_up = False
         self._taking = asyncio.Lock()
@@ -85,6 +93,10 @@ class Session:
         """Ends `run` soon, with the files flushed and the last word published."""
         self._stop.set()
 
+    def reopen(self) -> None:
+        """Has the outputs open their files again by name."""
+        self._publisher.reopen()
+
     async def run(self, outputs: Sequence[Output]) -> None:
         """Raises InputError if the input is unusable or an output fails, after closing the outputs."""
         self._publisher = Publisher(outputs)
@@ -93,7 +105,7 @@ class Session:
                 await output.start()
                 stack.push_async_callback(output.close)
             if self._record is not None:
-                self.recorder = Recorder(self._record, self.sources.for_recording())
+                self.recorder = Recorder(self._record, self.sources.for_recording(), self._record_limit)
                 stack.push_async_callback(self.recorder.close)
             self._merger = Merger([source for source in self.sources.all if source.merged], self._decode)
             self._watchdog.excuse(monotonic())
@@ -136,7 +148,7 @@ class Session:
         async with aclosing(self.sources.arrivals()) as arrivals:
             idle_from_s = monotonic()
             async for index, item in arrivals:
-                self._starved_s += monotonic() - idle_from_s if self._results else 0.0
+                self._pipe.waited(monotonic() - idle_from_s)
                 source = self.sources.all[index]
                 if isinstance(item, LinkState):
                     self._link_changed(source, item)
@@ -179,8 +191,23 @@ class Session:
                 await self._merge(record.time.seconds)
             elif isinstance(record, ReceiverFix):
                 self._seen.fixes += 1
-            if (result := self._pipeline.receive(record)) is not None:
-                await self._deliver(result)
+            await self._receive(record)
+
+    async def _receive(self, record: Record) -> None:
+        # The clock is read only now, so that every wait in our own queues counts.
+        now_s = monotonic()
+        time_s = record.time.seconds if self._timed and isinstance(record, Observations) else None
+        real_time = self._real_time()
+        late_s = self._lateness.of(time_s, now_s) if time_s is not None and real_time else 0.0
+        if (result := self._pipeline.receive(record, late_s)) is None:
+            return
+        expires_s = math.inf
+        if time_s is not None:
+            self._lateness.note(time_s, now_s)
+            self._pipe.note(time_s, now_s, self._watchdog.interval_s)
+            expires_s = now_s - late_s + time_to_alert_s(result)
+        self._withdraw_s = expires_s - _WITHDRAW_S if result.status.usable else math.inf
+        await self._deliver(result, expires_s if real_time else math.inf)
 
     async def _merge(self, time_s: float) -> None:
         async for source, record in self._merger.until(time_s):
@@ -194,7 +221,7 @@ class Session:
         else:
             self._pipeline.reference(source.reference, record)
 
-    async def _deliver(self, result: Result) -> None:
+    async def _deliver(self, result: Result, expires_s: float) -> None:
         time_s = (result.gps_week or 0) * WEEK_S + (result.gps_tow_s or 0.0)
         if self._first_s is None:
             self._first_s = time_s
@@ -211,7 +238,7 @@ class Session:
         if place := result.position or result.receiver.position:
             self.sources.position = (place.lat_deg, place.lon_deg, place.height_m)
         self._watchdog.feed(time_s, monotonic())
-        self._publisher.epoch(result)
+        self._publisher.epoch(result, expires_s)
         await self._share()
 
     async def _share(self) -> None:
@@ -220,21 +247,27 @@ class Session:
             for _ in range(_LIVE_TURNS):
                 await asyncio.sleep(0)
             return
-        if self._publisher.congested and not self._piped_in_real_time():
+        if (
+            self._publisher.congested or (self.recorder and self.recorder.congested)
+        ) and not self._real_time():
             self._held_up = True
             await self._publisher.drain()
+            if self.recorder:
+                await self.recorder.drain()
+            self._withdraw_s = math.inf
             self._held_up = False
             self._watchdog.excuse(monotonic())
         if monotonic() > self._turn_ends_s:
             await asyncio.sleep(0)
             self._turn_ends_s = monotonic() + _TURN_S
 
-    def _piped_in_real_time(self) -> bool:
-        """A pipe that keeps us waiting for most of each epoch's interval has a receiver behind it."""
-        return self.sources.piped and self._starved_s > 0.5 * self._results * self._watchdog.interval_s
+    def _real_time(self) -> bool:
+        return self.sources.live or (self._timed and self._pipe.real_time)
 
     def _link_changed(self, source: Source, state: LinkState) -> None:
-        source.state = state
+        source.state = state = replace(state, message=without_passwords(state.message))
+        if state.news:
+            self._publisher.tell(f"{source.name}: {state.message}")
         if state.fatal and source is self.sources.receiver and not self._results:
             raise InputError(f"{source.name}: {state.message}")
         self._report()
@@ -242,11 +275,18 @@ class Session:
     async def _tick(self) -> None:
         while not self._publisher.finished:
             self._report()
-            if self._watched and not self._held_up and self._watchdog.overdue(monotonic()):
-                notice = Notice("no_data", Severity.WARNING, self._why_silent())
-                if notice != self._publisher.silence:
-                    self._publisher.silent(self._pipeline.without_data(notice), notice)
             await asyncio.sleep(_TICK_S)
+
+    def _watch(self) -> None:
+        now_s = monotonic()
+        if (
+            self._watched
+            and not self._held_up
+            and (self._watchdog.overdue(now_s) or now_s >= self._withdraw_s)
+        ):
+            notice = Notice("no_data", Severity.WARNING, self._why_silent())
+            if notice != self._publisher.silence:
+                self._publisher.silent(self._pipeline.without_data(notice), notice)
 
     def _why_silent(self) -> str:
         receiver = self.sources.receiver
@@ -264,15 +304,16 @@ class Session:
         return diagnose(self.sources.receiver, self._seen, self._pipeline.store.ephemerides.count)
 
     def _report(self) -> None:
+        self._watch()  # first, so that no output repeats a status that has run out
         conditions = [
             Notice("link_down", Severity.CAUTION, f"{source.name}: {source.state.message}", source.name)
             for source in self.sources.all
             if source.state is not None and not source.state.up
         ]
-        if self.sources.live and self._watchdog.late:
+        if self._real_time() and self._lateness.behind:
             conditions.append(_LATE)
         if self.recorder and self.recorder.error:
-            message = f"Recording in {self.recorder.directory} has stopped: {self.recorder.error}"
+            message = f"Recording in {self.recorder.directory} has paused: {self.recorder.error}"
             conditions.append(Notice("recording_failed", Severity.CAUTION, message))
         self._publisher.report(self.health(), conditions)
 

@@ -7,10 +7,12 @@ the essentials a default, and take any word for a status or a code.
 import codecs
 import gzip
 import io
+import sys
 import zlib
 from collections.abc import Iterator
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, BinaryIO
 
 import msgspec
 from msgspec import Meta, Raw, Struct
@@ -19,6 +21,9 @@ from drivers.errors import InputError
 
 NEWEST_SCHEMA = 1
 _LONGEST_LINE = 1 << 22
+# Results shrink 5 to 50 times, and gzip can expand to 1,000 times its size.
+MOST_EXPANSION, _FREE_BYTES = 200, 16 << 20
+MOST_OTHER_LINES, MOST_OTHER_BYTES = 100_000, 64 << 20  # in a row, that are no results
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)  # what `>` writes in Windows PowerShell
 
 
@@ -104,11 +109,19 @@ def satellites(line: Line) -> list[Satellite]:
 
 def read_lines(path: Path) -> Iterator[Line | None]:
     """None stands for a line that is no result, such as one that was cut off."""
+    other_lines = other_bytes = 0
     try:
         for text in _texts(path):
+            other_lines, other_bytes = other_lines + 1, other_bytes + len(text)
+            if other_lines > MOST_OTHER_LINES or other_bytes > MOST_OTHER_BYTES:
+                raise InputError(
+                    f"{name_of(path)} has no result within the limit of {MOST_OTHER_LINES:,} lines or "
+                    f"{MOST_OTHER_BYTES >> 20} MB. Give a file that --jsonl wrote."
+                )
             try:
                 if text := text.removeprefix(codecs.BOM_UTF8).strip():
                     yield _LINE.decode(text)
+                    other_lines = other_bytes = 0
             except (msgspec.DecodeError, UnicodeError, RecursionError):
                 yield None
     except (EOFError, zlib.error, gzip.BadGzipFile):  # compressed, and cut off
@@ -117,11 +130,43 @@ def read_lines(path: Path) -> Iterator[Line | None]:
         raise InputError(f"Cannot read {path}: {error.strerror}. Give a file that --jsonl wrote.") from None
 
 
+def name_of(path: Path) -> str:
+    return "standard input" if str(path) == "-" else str(path)
+
+
+class _Counted(io.RawIOBase):
+    """Counts what is read, which a pipe cannot tell."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.count, self._file = 0, file
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._file.read(len(buffer))
+        buffer[: len(data)] = data
+        self.count += len(data)
+        return len(data)
+
+
 def _texts(path: Path) -> Iterator[bytes]:
-    with path.open("rb") as plain:
-        file = gzip.GzipFile(fileobj=plain) if plain.peek(2).startswith(b"\x1f\x8b") else plain
-        if file.peek(2).startswith(_UTF16_MARKS):
-            with io.TextIOWrapper(file, "utf-16", errors="replace") as wide:
-                yield from (text.encode() for text in iter(lambda: wide.readline(_LONGEST_LINE), ""))
-        else:
-            yield from iter(lambda: file.readline(_LONGEST_LINE), b"")
+    with nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb") as source:
+        counted, expanded = _Counted(source), 0
+        for text in _split(io.BufferedReader(counted, 1 << 16)):
+            expanded += len(text)
+            if expanded > _FREE_BYTES + MOST_EXPANSION * counted.count:
+                raise InputError(
+                    f"{name_of(path)} expands past the limit of {MOST_EXPANSION} times its size. "
+                    "If it does hold results, unpack it first."
+                )
+            yield text
+
+
+def _split(plain: io.BufferedReader) -> Iterator[bytes]:
+    file = gzip.GzipFile(fileobj=plain) if plain.peek(2).startswith(b"\x1f\x8b") else plain
+    if file.peek(2).startswith(_UTF16_MARKS):
+        with io.TextIOWrapper(file, "utf-16", errors="replace") as wide:
+            yield from (text.encode() for text in iter(lambda: wide.readline(_LONGEST_LINE), ""))
+    else:
+        yield from iter(lambda: file.readline(_LONGEST_LINE), b"")

@@ -33,6 +33,8 @@ _LIMITS = frozenset((
     "hpl_exceeds_hal", "vpl_exceeds_val", "lpl_exceeds_lal", "emt_exceeds_limit", "accuracy_insufficient",
     "risk_exceeds_budget", "recovering",
 ))  # fmt: skip
+MOST_EPOCHS = 10_000_000  # nearly four months at 1 Hz, in about 4 GB of memory
+_STATIONS_NAMED = 10
 _SKY_EVERY_S = 30.0
 _GRACE_S = 1.5  # as the monitor's watchdog: a longer wait for an epoch is an outage
 _NO_ERROR, _NO_ACCURACY, _NO_RISK = lines.Error(), lines.Accuracy(), lines.Risk()
@@ -108,20 +110,26 @@ class Log:
 
 def read_log(path: Path, station: str | None = None) -> Log:
     gatherer, stations, unreadable = _Gatherer(), dict[str, None](), 0
+    source, epochs = lines.name_of(path), 0
     for line in lines.read_lines(path):
         if line is None or (utc_s := _utc_s(line.time)) is None:
             unreadable += 1
             continue
-        stations[line.station] = None
+        if len(stations) < _STATIONS_NAMED or line.station == station:
+            stations[line.station] = None
         if line.station == (station or next(iter(stations))):
+            if (epochs := epochs + 1) > MOST_EPOCHS:
+                raise InputError(
+                    f"{source} is over the limit of {MOST_EPOCHS:,} epochs. Report on it in parts."
+                )
             gatherer.add(line, utc_s)
     if not stations:
-        raise InputError(f"{path} holds no results. Make some with: gnss-integrity run SOURCE --jsonl FILE")
+        raise InputError(f"{source} holds no results. Make some with: gnss-integrity run SOURCE --jsonl FILE")
     if station not in stations if station else len(stations) > 1:
-        names = ", ".join(repr(name[:64]) for name in list(stations)[:10])
-        raise InputError(f"{path} holds the results of {names}. Choose one with --station.")
+        names = ", ".join(repr(name[:64]) for name in stations)
+        raise InputError(f"{source} holds the results of {names}. Choose one with --station.")
     return gatherer.log(
-        path.name.encode(errors="replace").decode(), station or next(iter(stations)), unreadable
+        Path(source).name.encode(errors="replace").decode(), station or next(iter(stations)), unreadable
     )
 
 

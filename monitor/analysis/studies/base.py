@@ -30,6 +30,7 @@ class Workers:
 
     executor: Executor | None = None
     progress: Callable[[int, int], None] | None = None  # told the chunks done, and their total
+    cancels: bool = True  # the chunks that are left after a failure; False if the executor's owner ends them
 
     def map(self, task: Callable[[Chunk], Answer], chunks: Sequence[Chunk]) -> list[Answer]:
         """In the order of the chunks."""
@@ -47,7 +48,7 @@ class Workers:
                 future.result()
                 report(done, len(chunks))
         except BaseException:
-            for future in futures:
+            for future in futures if self.cancels else ():
                 future.cancel()
             raise
         return [future.result() for future in futures]

@@ -14,7 +14,7 @@ import msgspec
 
 from drivers.errors import InputError
 from drivers.systems import SATELLITE_NAMES
-from monitor.cli.monitoring import console_stream, run_session
+from monitor.cli.monitoring import console_stream, record_limit, run_session
 from monitor.cli.options import (
     Options,
     PositiveNumber,
@@ -27,6 +27,8 @@ from monitor.cli.wiring import build_outputs
 from monitor.outputs.console.output import Console
 from monitor.outputs.mqtt.address import BrokerAddress, topic
 from monitor.outputs.mqtt.broker import EmbeddedBroker
+from monitor.outputs.mqtt.client import connect
+from monitor.outputs.mqtt.selector import SelectorLoop
 from monitor.results import Alert
 from monitor.runtime.roster import Roster
 from monitor.runtime.session import Session
@@ -95,6 +97,7 @@ def _fly(path: Path, receiver: Receiver, options: Options) -> None:
         truth=receiver.truth,
         speed=options["speed"],
         record=Path(record).expanduser() if record else None,
+        record_limit=record_limit(options, ()),
     )
     outputs = build_outputs(options, settings, live=False, inputs=[config_path() or path])
     address = next((output.address for output in outputs if isinstance(output, EmbeddedBroker)), None)
@@ -130,10 +133,12 @@ class _SubscribedConsole(Console):
         self._subscribed, self._caught_up = asyncio.Event(), asyncio.Event()
 
     async def start(self) -> None:
-        self._listening = asyncio.create_task(self._listen())
+        self._selector = SelectorLoop()
+        self._listening = asyncio.create_task(self._selector.run(self._listen(asyncio.get_running_loop())))
         self._listening.add_done_callback(lambda _: self._subscribed.set())
         await self._subscribed.wait()
         if self._listening.done():
+            self._selector.close()
             raise InputError(f"{self._listening.result()}. Without --mqtt, the demo brings its own broker.")
         await super().start()
 
@@ -148,25 +153,27 @@ class _SubscribedConsole(Console):
                     await self._caught_up.wait()
         self._listening.cancel()
         await asyncio.wait([self._listening], timeout=_LAST_ALERT_S)
+        self._selector.close()
         await super().close()
 
     def tally(self) -> list[tuple[str, str]]:
         return [("MQTT", f"the subscriber received {self.received} of {self.sent} alerts")]
 
-    async def _listen(self) -> str:
+    async def _listen(self, home: asyncio.AbstractEventLoop) -> str:
         """Ends only if the connection fails, and says why."""
         try:
-            async with self._address.client() as client:
+            async with connect(self._address) as client:
+                client.heard = lambda _, payload, __: home.call_soon_threadsafe(self._show, payload)
                 await client.subscribe(self._topic, qos=1)
-                self._subscribed.set()
-                while True:
-                    self._show(await anext(client.messages))
+                home.call_soon_threadsafe(self._subscribed.set)
+                await client.run()
         except (aiomqtt.MqttError, OSError, ValueError) as error:
             return self._address.explain(error)[1]
+        return "The connection to the broker ended"
 
-    def _show(self, message: aiomqtt.Message) -> None:
+    def _show(self, payload: bytes) -> None:
         with suppress(msgspec.DecodeError):  # on a shared broker, anyone may publish here
-            alert = msgspec.json.decode(message.payload, type=Alert)
+            alert = msgspec.json.decode(payload, type=Alert)
             super().announce([msgspec.structs.replace(alert, time=f"{alert.time}  MQTT {self._topic}")])
             self.received += 1
             self._caught_up.set()

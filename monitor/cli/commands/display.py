@@ -47,4 +47,6 @@ def command(mqtt: str, mqtt_ca: str | None, web: str) -> None:
             await asyncio.wait([watching], timeout=2.0)
             await server.close()
 
-    asyncio.run(serve())
+    # Windows' own loop cannot run aiomqtt.
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        runner.run(serve())

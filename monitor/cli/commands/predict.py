@@ -13,6 +13,7 @@ import msgspec
 from drivers.errors import InputError
 from monitor.cli.forecast_options import forecast_of, forecast_options, span_options
 from monitor.cli.options import model_options
+from monitor.outputs.files import draft_of, replacing
 
 if TYPE_CHECKING:
     from monitor.analysis.prediction.predictor import Predictor
@@ -81,7 +82,8 @@ def command(files: tuple[str, ...], site: str, figure: Path | None, **options: A
     for warning in warnings:
         click.echo(f"Warning: {warning}", err=True)
     if figure is not None:
-        timeline.draw(moments, span.step_s, forecast.settings.requirements(), title, figure)
+        with draft_of(figure) as draft:
+            timeline.draw(moments, span.step_s, forecast.settings.requirements(), title, draft)
     if options["fail_on"] == "unavailable" and not all(moment.usable for moment in moments):
         click.get_current_context().exit(3)
 
@@ -95,11 +97,7 @@ def _results_file(jsonl: str | None, files: tuple[str, ...]) -> Iterator[BinaryI
         return
     path = Path(jsonl).expanduser()
     refuse_overwriting(str(path), [Path(name) for name in files])
-    try:
-        file = path.open("wb")
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Give --jsonl another path.") from None
-    with file:
+    with replacing(path) as file:
         yield file
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from drivers.errors import InputError
+from monitor.outputs.files import draft_of, replacing
 
 _PATH = click.Path(path_type=Path, readable=False)
 
@@ -21,7 +22,10 @@ _PATH = click.Path(path_type=Path, readable=False)
 )
 @click.option("--station", metavar="NAME", help="Which one, if the file holds several.")
 def command(results: Path, output: Path | None, json_path: Path | None, station: str | None) -> None:
-    """Turn a results file, as --jsonl writes it, into one HTML page and a JSON summary."""
+    """Turn a results file, as --jsonl writes it, into one HTML page and a JSON summary.
+
+    It may be compressed with gzip, and - is standard input.
+    """
     import msgspec
 
     from monitor.analysis.report.log import read_log
@@ -30,7 +34,8 @@ def command(results: Path, output: Path | None, json_path: Path | None, station:
 
     results = results.expanduser()
     log = read_log(results, station)
-    output = (output or Path(str(results).removesuffix(".gz")).with_suffix(".html")).expanduser()
+    named_after = "report" if str(results) == "-" else str(results).removesuffix(".gz")
+    output = (output or Path(named_after).with_suffix(".html")).expanduser()
     _check(output, "-o", b"<", results)
     json_path = (json_path or output.with_suffix(".json")).expanduser()
     piped = str(json_path) == "-"
@@ -39,11 +44,13 @@ def command(results: Path, output: Path | None, json_path: Path | None, station:
 
     summary = summarise(log)
     text = msgspec.json.format(msgspec.json.encode(summary)) + b"\n"
-    _write(output, page(log, summary).encode(errors="replace"))
+    with draft_of(output) as draft:  # which replaces the earlier page only when the summary is safe too
+        draft.write_bytes(page(log, summary).encode(errors="replace"))
+        if not piped:
+            with replacing(json_path) as file:
+                file.write(text)
     if piped:
         click.echo(text, nl=False)
-    else:
-        _write(json_path, text)
     for warning in summary["warnings"]:
         click.echo(f"Warning: {warning}", err=True)
     written = output if piped else f"{output} and {json_path}"
@@ -63,10 +70,3 @@ def _check(path: Path, option: str, opening: bytes, *others: Path) -> None:
         with path.open("rb") as file:
             if file.read(len(opening)) not in (b"", opening):
                 raise InputError(f"{path} holds something other than a report. Give {option} another path.")
-
-
-def _write(path: Path, data: bytes) -> None:
-    try:
-        path.write_bytes(data)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Give another path.") from None

@@ -48,7 +48,7 @@ class Summary(Output):
         self._compared = self._exceeded = self._misleading = 0
         self._health = Health()
 
-    def publish(self, result: Result, alerts: Sequence[Alert]) -> None:
+    def publish(self, result: Result, alerts: Sequence[Alert], expires_s: float = math.inf) -> None:
         if result.time is None:
             self.outages += not self._silent
             self._silent = True

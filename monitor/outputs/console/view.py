@@ -40,11 +40,8 @@ class View:
             redirect_stderr=False,
         )
 
-    def log(self, alerts: list[Alert]) -> None:
-        lines = [
-            Text(alert_line(alert), _SEVERITY_COLOURS[alert.severity] if alert.state == "raised" else "dim")
-            for alert in alerts
-        ]
+    def log(self, items: list[Alert | str]) -> None:
+        lines = [Text(item) if isinstance(item, str) else _alert(item) for item in items]
         if lines:
             self._console.print(Text("\n").join(lines))
 
@@ -54,6 +51,10 @@ class View:
 
     def close(self) -> None:
         self._live.stop()
+
+
+def _alert(alert: Alert) -> Text:
+    return Text(alert_line(alert), _SEVERITY_COLOURS[alert.severity] if alert.state == "raised" else "dim")
 
 
 def panel(result: Result, health: Health) -> Panel:

@@ -1,6 +1,7 @@
 """UDP that never waits."""
 
 import asyncio
+import math
 import socket
 from collections.abc import Sequence
 from typing import Any
@@ -27,7 +28,7 @@ class Datagrams:
         self._socket.setblocking(False)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
 
-    def send(self, messages: Sequence[bytes]) -> None:
+    def send(self, messages: Sequence[bytes], expires_s: float = math.inf) -> None:
         """One in each datagram, because some readers look no further."""
         try:
             for message in messages:

@@ -1,5 +1,6 @@
 """What the NMEA and GDL 90 feeds share: they say so, once a second and at the end, when there is no data."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from time import monotonic
@@ -16,7 +17,8 @@ class Port(Protocol):
 
     async def open(self) -> None: ...
 
-    def send(self, messages: Sequence[bytes]) -> None: ...
+    def send(self, messages: Sequence[bytes], expires_s: float = math.inf) -> None:
+        """What cannot leave by `expires_s`, on the monotonic clock, must not leave at all."""
 
     async def close(self) -> None: ...
 
@@ -37,9 +39,9 @@ class Feed(Output, ABC):
     async def start(self) -> None:
         await self._port.open()
 
-    def publish(self, result: Result, alerts: Sequence[Alert]) -> None:
+    def publish(self, result: Result, alerts: Sequence[Alert], expires_s: float = math.inf) -> None:
         self._latest, self._sent_s = result, monotonic()
-        self._port.send(self.encode(result))
+        self._port.send(self.encode(result), expires_s if result.status.usable else math.inf)
 
     def report(self, health: Health) -> None:
         if (latest := self._latest) is not None and monotonic() - self._sent_s > _REPEAT_S:
@@ -48,9 +50,9 @@ class Feed(Output, ABC):
                 self._port.send(messages)
 
     @property
-    def trouble(self) -> Notice | None:
+    def troubles(self) -> list[Notice]:
         problem = self._port.problem
-        return Notice("output_failed", Severity.CAUTION, problem, self._name) if problem else None
+        return [Notice("output_failed", Severity.CAUTION, problem, self._name)] if problem else []
 
     async def close(self) -> None:
         if (last := self._latest) is not None:

@@ -21,8 +21,9 @@ class Gdl90Output(Feed):
         earlier, self._beat = self._beat, messages.heartbeat(result)
         due = self._beat != earlier or result.time is None
         parts = [self._beat, messages.identification(result)] if due else []
-        parts.append(messages.ownship(result))
+        # Some apps never read NIC, and would take an empty report for a position at 0° N 0° E.
         if result.position is not None and messages.has_fix(result):
+            parts.append(messages.ownship(result, result.position))
             parts.append(messages.geometric_altitude(result.position.height_m, result.accuracy))
         return [messages.frame(part) for part in parts]
 

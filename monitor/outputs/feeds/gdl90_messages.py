@@ -6,7 +6,7 @@ from binascii import crc_hqx
 
 from monitor.outputs.feeds import motion
 from monitor.outputs.feeds.motion import NAUTICAL_MILE_M
-from monitor.results import Accuracy, Result
+from monitor.results import Accuracy, Position, Result
 
 _FOOT_M = 0.3048
 _SELF_ASSIGNED = b"\x01\xf0\x00\x00"  # the address type, and an address in a block that no state has
@@ -60,9 +60,8 @@ def heartbeat(result: Result) -> bytes:
     return struct.pack("<BBBHH", 0, *status, second & 0xFFFF, 0)
 
 
-def ownship(result: Result) -> bytes:
-    fix = result.position if has_fix(result) else None
-    velocity = result.velocity if fix else None
+def ownship(result: Result, fix: Position) -> bytes:
+    velocity = result.velocity
     track_deg = motion.track_deg(velocity)
     speed_kt = motion.speed_kt(velocity) if velocity else None
     flying = result.assumptions.antenna == "airborne" or (speed_kt or 0.0) > _FLYING_KT
@@ -72,9 +71,9 @@ def ownship(result: Result) -> bytes:
     return b"".join(
         (
             b"\x0a" + _SELF_ASSIGNED,
-            _angle(fix.lat_deg) + _angle(fix.lon_deg) if fix else bytes(6),
+            _angle(fix.lat_deg) + _angle(fix.lon_deg),
             (0xFFF << 4 | flying << 3 | (track_deg is not None)).to_bytes(2),  # no pressure altitude
-            (nic(result.hpl_m, result.vpl_m) << 4 | nacp(result.accuracy) if fix else 0).to_bytes(1),
+            (nic(result.hpl_m, result.vpl_m) << 4 | nacp(result.accuracy)).to_bytes(1),
             (speed << 12 | climb).to_bytes(3),
             bytes((round((track_deg or 0.0) * 256 / 360) % 256, 0)),
             f"{call_sign:8.8}".encode() + b"\x00",

@@ -27,5 +27,5 @@ class NmeaOutput(Feed):
         return sentences(result, self._separation_m)
 
     @property
-    def trouble(self) -> Notice | None:
-        return super().trouble or (_NO_GEOID if self._had_fix and self._separation_m is None else None)
+    def troubles(self) -> list[Notice]:
+        return super().troubles + ([_NO_GEOID] if self._had_fix and self._separation_m is None else [])

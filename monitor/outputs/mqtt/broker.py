@@ -16,7 +16,7 @@ class EmbeddedBroker(Output):
     """List it before the MqttOutput that uses it: outputs start in order and close in reverse."""
 
     def __init__(self, port: int = 1883) -> None:
-        self.address = BrokerAddress(_HOST, port)
+        self.address = BrokerAddress(_HOST, port, version=4)
 
     async def start(self) -> None:
         from amqtt.broker import Broker

@@ -2,30 +2,37 @@
 
 import asyncio
 import logging
+import math
 import secrets
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from time import monotonic
 
 import aiomqtt
 import msgspec
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from drivers.errors import InputError
+from monitor.outputs.ageing import TOO_OLD, time_to_alert_s, withdrawn
 from monitor.outputs.base import VALID_FOR_S, Health, LinkHealth, Output
 from monitor.outputs.mqtt.address import BrokerAddress, topic
+from monitor.outputs.mqtt.client import Client, connect
+from monitor.outputs.mqtt.outbox import REPLAY_EPOCHS, Dated, Epoch, Outbox
+from monitor.outputs.mqtt.sender import Sender
 from monitor.outputs.payloads import StatusMessage
 from monitor.results import Alert, Notice, Result, Severity
 
 _log = logging.getLogger(__name__)
 
-_LIVE_EPOCHS = 300
-_REPLAY_EPOCHS = 2000
-_ALERTS = 100_000  # days of the worst flapping, in about 30 MB
 _RETRY_S = (0.2, 0.5, 1.0, 2.0)
 _REFUSED_RETRY_S = 30.0
 PATIENCE_S = 15.0  # a replay waits this long for a broker that takes nothing
+_SLOW_S = 1.0  # of a round trip
+_LINGER_S = 10.0  # of a notice after its last sign
+_UNHEARD = 5  # statuses in a row that a broker took and did not send back
 
 
 class MqttOutput(Output):
@@ -33,20 +40,24 @@ class MqttOutput(Output):
         self._address = address
         self._station = station
         self._live = live
-        self._topics = {name: topic(station, name) for name in ("status", "alert", "epoch")}
+        self._status_topic = topic(station, "status")
         self._identifier = f"gnss-{secrets.token_hex(8)}"
         self._encode = msgspec.json.Encoder().encode
-        self._urgent: deque[Result | Alert] = deque(maxlen=_ALERTS)  # a result here is a status to send
-        self._epochs: deque[bytes] = deque(maxlen=_LIVE_EPOCHS if live else _REPLAY_EPOCHS)
-        self._latest: Result | None = None
-        self._routine: Result | None = None  # a status with no news, which its epoch need not wait for
+        self._outbox = Outbox(live=live)
+        self._sender: Sender | None = None
+        self._latest: Dated | None = None
         self._links: tuple[LinkHealth, ...] = ()
-        self._queued_s = self._repeat_s = 0.0
-        self._sent = self._dropped = 0
-        self._problem: str | None = None
-        self._refused = self._sending = False
+        self._due_s = self._repeat_s = 0.0
+        self._version = address.version  # of the present or the latest connection
+        self._problem: str | None = None  # with the connection
+        self._turned_away = False
+        self._refusals: dict[str, str] = {}  # by topic, until it takes a message again
+        self._last_refusal: str | None = None
+        self._ours: deque[int] = deque(maxlen=2000)  # hashes of the statuses that may come back
+        self._listens = True
+        self._unheard: int | None = None  # counted only where the broker cannot say that it refuses
+        self._twin_s = self._slow_s = -math.inf
         self._closing = asyncio.Event()
-        self._wake = asyncio.Event()
         self._tried = asyncio.Event()
 
     async def start(self) -> None:
@@ -54,51 +65,72 @@ class MqttOutput(Output):
         if not self._live:  # so that its first changes of status are not lost in connecting
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._tried.wait(), 2.0)
-            if self._refused and self._problem:
+            if self._turned_away and self._problem:
                 self._task.cancel()
                 raise InputError(self._problem)
 
-    def publish(self, result: Result, alerts: Sequence[Alert]) -> None:
-        last, self._latest = self._latest, result
+    def publish(self, result: Result, alerts: Sequence[Alert], expires_s: float = math.inf) -> None:
+        last, self._latest = self._latest, Dated(result, expires_s)
+        self._outbox.live |= expires_s < math.inf  # a pipe with a receiver behind it
         now_s = monotonic()
-        changed = last is None or _gist(last) != _gist(result)
-        if changed or now_s - self._queued_s > 0.9:
-            self._routine = None if changed or alerts or self._urgent else result
-            self._queue_status(result)
-            # A little over a second, so that at 1 Hz the next epoch comes before the repeat.
-            self._queued_s, self._repeat_s = now_s, now_s + 1.2
+        news = last is None or _gist(last.result) != _gist(result)
+        if news or now_s > self._due_s or self._outbox.status:
+            self._queue_status(self._latest, news=news)
+            # A status of late data holds only briefly, so it is renewed sooner.
+            self._due_s = min(now_s + 0.9, (now_s + expires_s) / 2 if result.status.usable else math.inf)
+            self._repeat_s = now_s + 1.2  # so that at 1 Hz the next epoch comes before the repeat
         if result.time is not None:
-            self._dropped += len(self._epochs) == self._epochs.maxlen
-            self._epochs.append(self._encode(result))
+            until_s = expires_s if result.status.usable else math.inf
+            self._outbox.put_epoch(Epoch(self._encode(result), until_s, now_s))
         self.announce(alerts)
 
     def announce(self, alerts: Sequence[Alert]) -> None:
-        self._urgent.extend(alerts)
-        self._wake.set()
+        self._outbox.ordered.extend(alerts)
+        self._wake()
 
     def report(self, health: Health) -> None:
-        self._links = health.links
-        if self._latest is not None and monotonic() >= self._repeat_s:
-            self._repeat_s = monotonic() + 0.95
-            self._queue_status(self._latest)
+        self._links, now_s = health.links, monotonic()
+        if self._latest is not None and now_s >= self._repeat_s:
+            self._repeat_s = now_s + 0.95
+            self._queue_status(self._latest, news=False)
+        if self._sender and self._problem is None and self._sender.transit_s > _SLOW_S:
+            self._slow_s = now_s
 
     @property
-    def trouble(self) -> Notice | None:
-        return Notice("output_failed", Severity.CAUTION, self._problem, "mqtt") if self._problem else None
+    def troubles(self) -> list[Notice]:
+        name, since_s, found = self._address.name, monotonic() - _LINGER_S, {}
+        if problem := min(self._refusals.values(), default=self._problem):
+            found["output_failed"] = problem
+        elif (self._unheard or 0) >= _UNHEARD:
+            found["output_failed"] = (
+                f"The MQTT broker {name} does not send our own status back, so it may be refusing it. "
+                f"Let this user write and read {self._status_topic}"
+            )
+        if self._outbox.live and not self._problem and max(self._slow_s, self._outbox.overflowed_s) > since_s:
+            found["output_slow"] = (
+                f"The MQTT broker {name} is slow. Alerts go first, and epochs may be dropped"
+            )
+        if self._twin_s > since_s:
+            found["station_name_shared"] = (
+                f"Another monitor publishes as {self._station!r} on {name}. Give each its own --station"
+            )
+        return [Notice(code, Severity.CAUTION, message, "mqtt") for code, message in found.items()]
 
     @property
     def congested(self) -> bool:
-        return len(self._epochs) > _REPLAY_EPOCHS // 2
+        return len(self._outbox.epochs) > REPLAY_EPOCHS // 2
 
     @property
     def dropped(self) -> int:
-        return self._dropped
+        return self._outbox.dropped
 
     async def drain(self) -> None:
-        sent, since_s = self._sent, monotonic()
-        while self._urgent or self._epochs or self._sending:
-            if self._sent != sent:
-                sent, since_s = self._sent, monotonic()
+        least, since_s = math.inf, monotonic()
+        while left := self._backlog():
+            if self._last_refusal:
+                raise InputError(f"{self._last_refusal}.")
+            if left < least:
+                least, since_s = left, monotonic()
             elif monotonic() - since_s > PATIENCE_S:
                 problem = self._problem or f"The MQTT broker {self._address.name} takes nothing"
                 raise InputError(f"{problem}. Start the broker, or use --mqtt embedded.")
@@ -106,95 +138,121 @@ class MqttOutput(Output):
 
     async def close(self) -> None:
         self._closing.set()
-        self._wake.set()
+        self._wake()
         await asyncio.wait([self._task], timeout=1.0)
-        self._dropped += len(self._epochs)  # the alerts and the last word matter more
-        self._epochs.clear()
+        self._outbox.drop_epochs()  # the alerts and the last word matter more
+        self._wake()
         await asyncio.wait([self._task], timeout=2.0)
         self._task.cancel()
         await asyncio.wait([self._task], timeout=0.5)
-        if alerts := sum(isinstance(item, Alert) for item in self._urgent):
+        waiting = [*self._outbox.ordered, *(self._sender.unanswered() if self._sender else ())]
+        if alerts := sum(isinstance(item, Alert) for item in waiting):
             _log.warning("%d alerts never reached the MQTT broker %s", alerts, self._address.name)
+        if self._last_refusal:
+            raise InputError(f"{self._last_refusal}.")
 
-    def _queue_status(self, result: Result) -> None:
+    def _backlog(self) -> int:
+        return (
+            len(self._outbox.ordered)
+            + len(self._outbox.epochs)
+            + (self._sender.in_flight if self._sender else 0)
+        )
+
+    def _wake(self) -> None:
+        if self._sender:
+            self._sender.closing = self._closing.is_set()
+            self._sender.wake.set()
+
+    def _queue_status(self, status: Dated, *, news: bool) -> None:
         if self._problem is None:  # after an outage only the present status is sent
-            self._urgent.append(result)
-            self._wake.set()
+            self._outbox.put_status(status, news=news)
+            self._wake()
 
     async def _keep_connected(self) -> None:
         failures = 0
         last_try = False
         while not last_try:
             last_try = self._closing.is_set()
-            will = aiomqtt.Will(self._topics["status"], self._offline(None), qos=1, retain=True)
+            will = aiomqtt.Will(self._status_topic, self._offline(None), qos=1, retain=True)
+            # Some brokers hang up after each refusal under MQTT 5, and then no other topic would get through.
+            address = (
+                replace(self._address, version=4) if self._refusals and self._version == 5 else self._address
+            )
             try:
-                async with self._address.client(self._identifier, will) as client:
-                    failures = 0
+                async with connect(address, identifier=self._identifier, will=will) as client:
+                    failures, self._version = 0, client.version
                     await self._serve(client)
                     return
             except (aiomqtt.MqttError, OSError, ValueError) as error:
-                self._refused, self._problem = self._address.explain(error)
+                self._turned_away, self._problem = self._address.explain(error)
                 self._tried.set()
                 with suppress(TimeoutError):
-                    async with asyncio.timeout(_REFUSED_RETRY_S if self._refused else _RETRY_S[failures]):
+                    async with asyncio.timeout(_REFUSED_RETRY_S if self._turned_away else _RETRY_S[failures]):
                         await self._closing.wait()
                 failures = min(failures + 1, len(_RETRY_S) - 1)
 
-    async def _serve(self, client: aiomqtt.Client) -> None:
+    async def _serve(self, client: Client) -> None:
         if self._problem is not None:
-            alerts = [item for item in self._urgent if isinstance(item, Alert)]
-            self._urgent = deque([self._latest, *alerts] if self._latest else alerts, maxlen=_ALERTS)
-            if self._live:  # old epochs would pass for news
-                self._dropped += len(self._epochs)
-                self._epochs.clear()
-        self._problem, self._refused = None, False
+            self._outbox.after_outage(self._sender.unanswered() if self._sender else [], self._latest)
+        self._problem, self._turned_away, self._unheard = None, False, None
+        self._sender = Sender(client, self._station, self._outbox, self._status, self._answered)
+        self._sender.path.round_trip_s = client.handshake_s
+        self._wake()
         self._tried.set()
-        # Nothing is subscribed to: reading only tells at once when the connection breaks.
-        tasks = (asyncio.create_task(self._send(client)), asyncio.ensure_future(anext(client.messages)))
-        try:
-            await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            for task in tasks:
-                task.cancel()
-            outcomes = await asyncio.gather(*tasks, return_exceptions=True)
-        for outcome in outcomes:
-            if isinstance(outcome, Exception):
-                raise outcome
-
-    async def _send(self, client: aiomqtt.Client) -> None:
-        while self._urgent or self._epochs or not self._closing.is_set():
-            routine = len(self._urgent) == len(self._epochs) == 1 and self._urgent[0] is self._routine
-            if self._urgent and not routine:
-                item = self._urgent[0]  # it stays until the broker has acknowledged it
-                if isinstance(item, Alert):
-                    await client.publish(self._topics["alert"], self._encode(item), qos=1)
-                elif not self._stale(item):
-                    await client.publish(self._topics["status"], self._status(item), qos=1, retain=True)
-                if self._urgent and self._urgent[0] is item:
-                    self._urgent.popleft()
-            elif self._epochs:
-                self._sending = True
-                try:
-                    await client.publish(self._topics["epoch"], self._epochs.popleft())
-                finally:
-                    self._sending = False
-            else:
-                self._wake.clear()
-                await self._wake.wait()
-                continue
-            self._sent += 1
+        await client.run(self._listen(client), self._sender.run())
         # A clean disconnection sends no will.
-        await client.publish(self._topics["status"], self._offline(_now()), qos=1, retain=True)
+        refusal = await client.deliver(self._status_topic, self._offline(_now()), retain=True)
+        self._answered(self._status_topic, refusal)
 
-    def _stale(self, result: Result) -> bool:
-        """Behind a slow broker, a live "available" that is no longer true must not go out with a new date."""
-        usable_now = self._latest is not None and self._latest.status.usable
-        return self._live and result.status.usable and not usable_now
+    async def _listen(self, client: Client) -> None:
+        """To our own status, to notice another monitor under our name."""
+        # Some brokers hang up on a subscription that they refuse, so the connection after that makes none.
+        self._listens = not self._listens
+        if not self._listens:
+            client.heard = self._heard
+            options = SubscribeOptions(noLocal=True) if client.version == 5 else None
+            await client.subscribe(self._status_topic, options=options)
+            self._listens, self._unheard = True, None if client.version == 5 else 0
+        await asyncio.Future()
 
-    def _status(self, result: Result) -> bytes:
+    def _heard(self, _: str, payload: bytes, retained: bool) -> None:
+        if hash(payload) in self._ours:
+            self._unheard = self._unheard and 0
+            self._accepted(self._status_topic)
+        elif not retained:
+            with suppress(msgspec.DecodeError, UnicodeError, RecursionError):
+                if msgspec.json.decode(payload, type=StatusMessage).status != "offline":  # or our own will
+                    self._twin_s = monotonic()
+
+    def _answered(self, name: str, refusal: str | None) -> None:
+        if self._unheard is not None and name == self._status_topic and self._live:
+            self._unheard += 1
+        # A new dictionary each time, because `troubles` may be read from another thread.
+        if refusal is not None:
+            self._last_refusal = (
+                f"The MQTT broker {self._address.name} refuses messages on {name} ({refusal}). "
+                "Let this user write there"
+            )
+            self._refusals = self._refusals | {name: self._last_refusal}
+        elif self._version == 5:
+            self._accepted(name)
+
+    def _accepted(self, name: str) -> None:
+        if name in self._refusals:
+            self._refusals = {key: words for key, words in self._refusals.items() if key != name}
+
+    def _status(self, dated: Dated, transit_s: float) -> bytes:
+        """A subscriber counts validity from arrival, so the time on the way is taken off."""
+        result, left_s = dated.result, dated.expires_s - monotonic()
+        valid_for_s = math.floor(1000 * min(left_s - transit_s, VALID_FOR_S)) / 1000
+        if valid_for_s <= 0 or not result.status.usable:
+            result, valid_for_s = withdrawn(result, TOO_OLD), VALID_FOR_S
         status = StatusMessage.of(result, self._links)
-        status.sent_at, status.valid_for_s = _now(), VALID_FOR_S
-        return self._encode(status)
+        status.sent_at, status.valid_for_s = _now(), valid_for_s
+        if left_s < math.inf:
+            status.age_s = round(time_to_alert_s(result) - left_s, 3)
+        self._ours.append(hash(payload := self._encode(status)))
+        return payload
 
     def _offline(self, sent_at: str | None) -> bytes:
         status = StatusMessage(station=self._station, replay=not self._live, status="offline")
@@ -203,7 +261,7 @@ class MqttOutput(Output):
 
 
 def _gist(result: Result) -> tuple[object, ...]:
-    return result.status, result.service, result.reasons, result.excluded
+    return result.status, result.service, result.operation, result.reasons, result.excluded
 
 
 def _now() -> str:

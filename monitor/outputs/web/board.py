@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections import deque
+from collections import OrderedDict, deque
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
@@ -13,6 +13,9 @@ from monitor.outputs.payloads import StatusMessage
 from monitor.results import Alert, Result, Severity, Status
 
 MAX_STATIONS = 2000
+_SETTLED_S = 1.0  # a station that is still heard after this long is no passing name
+_RETIRED_S = 86_400.0
+_CROWDED_S = 60.0
 _POINTS = 900  # a quarter of an hour at 1 Hz and faster
 _ALERTS = 100
 _RANK = {status: rank for rank, status in enumerate(Status)}
@@ -35,7 +38,10 @@ class Station:
         self.name = name
         self.version = 0
         self.expires_s = -math.inf
-        self._status: StatusMessage | None = None
+        self.measured_s = -math.inf  # when its latest epoch was at the antenna, as far as can be told
+        self.epochs = dict.fromkeys(Status, 0)
+        self.raised = dict.fromkeys(Severity, 0)
+        self.status: StatusMessage | None = None
         self._epoch: Result | None = None
         self._epoch_s = -math.inf
         self._history: deque[Point] = deque(maxlen=_POINTS)
@@ -43,11 +49,12 @@ class Station:
         self._changed = asyncio.Event()
 
     def take_status(self, status: StatusMessage, expires_s: float) -> None:
-        self._status, self.expires_s = status, expires_s
+        self.status, self.expires_s = status, expires_s
         self._touch()
 
     def take_epoch(self, result: Result, now_s: float) -> None:
         self._epoch, self._epoch_s = result, now_s
+        self.epochs[result.status] += 1
         if result.gps_week is not None and result.gps_tow_s is not None and 0 <= result.gps_tow_s < WEEK_S:
             self._plot(_point(result, result.gps_week % 2**16 * WEEK_S + round(result.gps_tow_s)))
         self._touch()
@@ -55,6 +62,7 @@ class Station:
     def take_alert(self, alert: Alert) -> None:
         if not self._alerts or alert != self._alerts[0]:  # QoS 1 may deliver one twice
             self._alerts.appendleft(alert)
+            self.raised[alert.severity] += alert.state == "raised"
             self._touch()
 
     async def changed(self) -> None:
@@ -62,7 +70,7 @@ class Station:
 
     def brief(self, now_s: float) -> dict[str, Any]:
         """One tile of the overview."""
-        status = self._status
+        status = self.status
         entry = {"name": self.name, "valid_for_s": max(self.expires_s - now_s, 0.0)}
         if status is None:
             return entry
@@ -76,15 +84,15 @@ class Station:
         return entry | {name: getattr(status, name) for name in shown} | more
 
     def view(self, now_s: float, *, full: bool) -> dict[str, Any]:
-        view = {"name": self.name, "valid_for_s": max(self.expires_s - now_s, 0.0), "latest": self._status}
+        view = {"name": self.name, "valid_for_s": max(self.expires_s - now_s, 0.0), "latest": self.status}
         if not full:
             return view
-        more = {"epoch": self._matching_epoch(now_s), "history": list(self._history)}
+        more = {"epoch": self.matching_epoch(now_s), "history": list(self._history)}
         return view | more | {"alerts": list(self._alerts)}
 
-    def _matching_epoch(self, now_s: float) -> Result | None:
+    def matching_epoch(self, now_s: float) -> Result | None:
         """Epochs travel apart from the status and can be lost, so an old one is never shown beside it."""
-        status, epoch = self._status, self._epoch
+        status, epoch = self.status, self._epoch
         if status is None or epoch is None or status.time is None:
             return None
         recent = now_s - self._epoch_s < VALID_FOR_S and epoch.status == status.status
@@ -116,11 +124,35 @@ class Board:
         self.fleet = fleet  # the stations come from a broker
         self.problem: str | None = None  # with the broker
         self.stations: dict[str, Station] = {}
+        self.dropped = 0  # names for which there was no room
+        self._dropped_s = -math.inf
+        self._passing: OrderedDict[str, float] = OrderedDict()  # with when each was first heard
+        self._settled: OrderedDict[str, float] = OrderedDict()  # with when each was last heard
 
-    def station(self, name: str) -> Station:
-        """Adds it if it is new. A full board forgets the station that has been silent for longest."""
+    def station(self, name: str, now_s: float) -> Station | None:
+        """Adds it if it is new and there is room. A flood of names never displaces a settled station."""
         if name not in self.stations:
-            if len(self.stations) >= MAX_STATIONS:
-                del self.stations[min(self.stations.values(), key=lambda station: station.expires_s).name]
-            self.stations[name] = Station(name)
+            if len(self.stations) >= MAX_STATIONS and not self._make_room(now_s):
+                return None
+            self.stations[name], self._passing[name] = Station(name), now_s
+        elif now_s - self._passing.get(name, -math.inf) >= _SETTLED_S:
+            self._passing.pop(name, None)
+            self._settled[name] = now_s
+            self._settled.move_to_end(name)
         return self.stations[name]
+
+    def forget(self, name: str) -> None:
+        for table in (self.stations, self._passing, self._settled):
+            table.pop(name, None)
+
+    def warning(self, now_s: float) -> str | None:
+        if now_s - self._dropped_s > _CROWDED_S:
+            return None
+        return f"There are more than {MAX_STATIONS:,} station names, so some are not shown"
+
+    def _make_room(self, now_s: float) -> bool:
+        self.dropped, self._dropped_s = self.dropped + 1, now_s
+        name, heard_s = next(iter((self._passing or self._settled).items()))
+        if room := name in self._passing or now_s - heard_s > _RETIRED_S:
+            self.forget(name)
+        return room

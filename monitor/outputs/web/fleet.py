@@ -11,21 +11,29 @@ import aiomqtt
 import msgspec
 
 from drivers.errors import InputError
+from monitor.outputs.ageing import withdrawn
 from monitor.outputs.mqtt.address import BrokerAddress
+from monitor.outputs.mqtt.client import Client, connect
 from monitor.outputs.payloads import StatusMessage
-from monitor.outputs.web.board import MAX_STATIONS, Board
-from monitor.results import Alert, Result
+from monitor.outputs.web.board import MAX_STATIONS, Board, Station
+from monitor.results import Alert, Notice, Result, Severity, Status
+from monitor.settings.operations import OPERATIONS
 
 _log = logging.getLogger(__name__)
 
 # QoS 0 throughout, so that the broker sends everything in one order.
 _TOPICS = [(f"gnss/+/{name}", 0) for name in ("status", "alert", "epoch")]
-_NEVER_SUBSCRIBED = "gnss/round-trip"
 _ROUND_TRIP_EVERY_S = 0.2
-_ROUND_TRIP_LIMIT_S = 5.0
 _LONGEST_VALIDITY_S = 10.0  # whatever a station claims
-_LARGEST_PAYLOAD = 256 * 1024
+LARGEST_PAYLOADS = {"status": 64 * 1024, "alert": 8 * 1024, "epoch": 256 * 1024}
+_LONGEST_NAME = 256
 _RETRY_S = 1.0
+_USABLE = (Status.AVAILABLE, Status.CAUTION)
+_AT_ODDS = Notice(
+    "status_contradicted",
+    Severity.WARNING,
+    "The station says it is usable, but its levels do not meet its limits",
+)
 
 _STATUS, _ALERT, _EPOCH = (
     msgspec.json.Decoder(StatusMessage),
@@ -60,7 +68,7 @@ class Fleet:
         """Reconnects for ever. Raises InputError if the broker turns us away from the start."""
         while True:
             try:
-                async with self._address.client() as client:
+                async with connect(self._address) as client:
                     await self._listen(client)
             except (aiomqtt.MqttError, OSError, ValueError) as error:
                 refused, problem = self._address.explain(error)
@@ -71,61 +79,66 @@ class Fleet:
                 self._board.problem = problem
                 await asyncio.sleep(_RETRY_S)
 
-    async def _listen(self, client: aiomqtt.Client) -> None:
-        self._caught_up_s = monotonic()
-        await client.subscribe(_TOPICS)
+    async def _listen(self, client: Client) -> None:
+        self._caught_up_s, client.heard = monotonic(), self._take
+        granted = await client.subscribe(_TOPICS)
+        if any(getattr(code, "is_failure", False) for code in granted):
+            raise aiomqtt.MqttError("it does not let this user read gnss/#")
         self._ever_connected, self._board.problem = True, None
-        tasks = [asyncio.create_task(job(client)) for job in (self._read, self._time_round_trips)]
-        try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
-        done.pop().result()
+        await client.run(self._time_round_trips(client))
 
-    async def _read(self, client: aiomqtt.Client) -> None:
-        async for message in client.messages:
-            self._take(message.topic.value, message.payload, retained=bool(message.retain))
-
-    async def _time_round_trips(self, client: aiomqtt.Client) -> None:
+    async def _time_round_trips(self, client: Client) -> None:
         """Whatever follows the answer to a request reached the broker after that request was made.
 
         Validity counts from then, so messages that have waited in any buffer on the way arrive expired.
-        Unsubscribing is a request that changes nothing and needs no permission.
         """
         while True:
             asked_s = monotonic()
-            await client.unsubscribe(_NEVER_SUBSCRIBED)
-            while len(client.messages):
-                if monotonic() - asked_s > _ROUND_TRIP_LIMIT_S:
-                    raise aiomqtt.MqttError("its messages come faster than this display can read them")
-                await asyncio.sleep(0.002)
-            await asyncio.sleep(0.002)  # for the message that has left the queue and is on its way to `_take`
+            await client.round_trip()
             self._caught_up_s = asked_s
             await asyncio.sleep(_ROUND_TRIP_EVERY_S)
 
-    def _take(self, topic: str, payload: bytes, *, retained: bool) -> None:
-        _, name, kind = topic.split("/")
-        if not name or len(payload) > _LARGEST_PAYLOAD:
+    def _take(self, topic: str, payload: bytes, retained: bool) -> None:
+        name, _, kind = topic.removeprefix("gnss/").partition("/")
+        if not name or kind not in LARGEST_PAYLOADS or (retained and kind != "status"):
             return
-        try:
-            if kind == "status":
-                self._take_status(name, payload, retained)
-            elif kind == "alert" and not retained:
-                self._board.station(name).take_alert(_ALERT.decode(payload))
-            elif not retained:
-                self._board.station(name).take_epoch(_EPOCH.decode(payload), self._caught_up_s)
-        except (msgspec.DecodeError, UnicodeError, RecursionError):
-            if kind == "status":  # it may have been bad news, so the earlier status no longer stands
-                self._board.station(name).expires_s = -math.inf
+        if len(name) > _LONGEST_NAME:
+            _log.warning("A station's name of over %d characters is ignored", _LONGEST_NAME)
+        elif kind == "status" and not payload:  # how a retained message is deleted, and so a station retired
+            self._board.forget(name)
+        elif station := self._admit(name):
+            try:
+                self._decode(station, kind, payload, retained)
+            except (ValueError, msgspec.DecodeError, RecursionError) as error:
+                _log.warning("A message on %r is ignored: %.200r", topic, str(error))
+                if kind == "status":  # it may have been bad news, so the earlier status no longer stands
+                    station.expires_s = -math.inf
 
-    def _take_status(self, name: str, payload: bytes, retained: bool) -> None:
-        if not payload:  # how a retained message is deleted, and so how a station is retired
-            self._board.stations.pop(name, None)
-            return
-        status = _STATUS.decode(payload)
-        expires_s = -math.inf
+    def _admit(self, name: str) -> Station | None:
+        now_s = monotonic()
+        warned = self._board.warning(now_s)
+        station = self._board.station(name, now_s)
+        if not warned and (warning := self._board.warning(now_s)):
+            _log.warning("%s.", warning)
+        return station
+
+    def _decode(self, station: Station, kind: str, payload: bytes, retained: bool) -> None:
+        if len(payload) > LARGEST_PAYLOADS[kind]:
+            raise ValueError(f"it is over the limit of {LARGEST_PAYLOADS[kind]:,} bytes")
+        if kind == "status":
+            self._take_status(station, _STATUS.decode(payload), retained)
+        elif kind == "alert":
+            station.take_alert(_ALERT.decode(payload))
+        else:
+            epoch = _EPOCH.decode(payload)
+            station.take_epoch(
+                epoch if _within_limits(epoch) else withdrawn(epoch, _AT_ODDS), self._caught_up_s
+            )
+
+    def _take_status(self, station: Station, status: StatusMessage, retained: bool) -> None:
+        name, expires_s = station.name, -math.inf
+        if status.status in _USABLE and not _within_limits(status):
+            status.status, status.reasons, status.notices = "unavailable", [_AT_ODDS.code], [_AT_ODDS]
         if status.status == "offline":
             self._lateness.pop(name, None)  # it may come back with another clock
         elif not retained and status.valid_for_s is not None:
@@ -133,5 +146,24 @@ class Fleet:
                 self._lateness = {key: v for key, v in self._lateness.items() if key in self._board.stations}
             now_s = monotonic()
             late_s = self._lateness.setdefault(name, Lateness()).of(status.sent_at, now_s)
-            expires_s = min(self._caught_up_s, now_s - late_s) + min(status.valid_for_s, _LONGEST_VALIDITY_S)
-        self._board.station(name).take_status(status, expires_s)
+            sent_s = min(self._caught_up_s, now_s - late_s)
+            expires_s = sent_s + min(status.valid_for_s, _longest_validity_s(status))
+            repeat = station.status is not None and station.status.time == status.time
+            if status.time is not None and not repeat:
+                station.measured_s = now_s - late_s - max(status.age_s or 0.0, 0.0)
+        station.take_status(status, expires_s)
+
+
+def _longest_validity_s(status: StatusMessage) -> float:
+    operation = OPERATIONS.get(status.operation or "") if status.status in _USABLE else None
+    return min(operation.time_to_alert_s if operation else math.inf, _LONGEST_VALIDITY_S)
+
+
+def _within_limits(said: StatusMessage | Result) -> bool:
+    """Anyone may publish on a broker, so a station's word is checked against its own figures."""
+    pairs = [(said.hpl_m, said.hal_m)]
+    if said.val_m is not None:
+        pairs.append((said.vpl_m, said.val_m))
+    if said.risk is not None:
+        pairs.append((said.risk.total, said.risk.budget))
+    return all(value is not None and limit is not None and 0 <= value <= limit for value, limit in pairs)

@@ -18,6 +18,8 @@ from aiohttp import web
 
 from monitor.outputs.endpoint import LOOPBACK, Endpoint
 from monitor.outputs.web.board import Board
+from monitor.outputs.web.doorkeeper import Doorkeeper
+from monitor.outputs.web.metrics import CONTENT_TYPE, Snapshot
 
 _USAGE = "--web takes [HOST:]PORT, such as 8080, or 0.0.0.0:8080 to let other devices see the page."
 _HOLD_S = 0.5  # the longest that a request waits for news
@@ -37,6 +39,7 @@ class PageServer:
     def __init__(self, board: Board, address: str) -> None:
         self._board = board
         self._endpoint = Endpoint.parse(address.removeprefix("http://"), _USAGE)
+        self._scraping = asyncio.Lock()
         self._files = {
             file.name: (file.read_bytes(), _TYPES[suffix])
             for file in (files("monitor.outputs.web") / "static").iterdir()
@@ -52,22 +55,29 @@ class PageServer:
         app = web.Application(middlewares=[self._guard])
         app.router.add_get("/api/stations", self._stations)
         app.router.add_get("/api/station", self._station)
+        app.router.add_get("/metrics", self._metrics)
         app.router.add_get("/{name:[^/]*}", self._file)
         self._runner = web.AppRunner(app, access_log=None, logger=_QUIET, shutdown_timeout=_HOLD_S)
         await self._runner.setup()
+        assert self._runner.server is not None
+        self._door = Doorkeeper(self._runner.server)
         try:
-            await web.TCPSite(self._runner, self._endpoint.host, self._endpoint.port).start()
+            self._listener = await asyncio.get_running_loop().create_server(
+                self._door, self._endpoint.host, self._endpoint.port
+            )
         except OSError as error:
             await self._runner.cleanup()
             raise self._endpoint.cannot_listen(error, "--web") from None
-        self._private = all(ip_address(address[0]).is_loopback for address in self._runner.addresses)
+        self._private = all(ip_address(each.getsockname()[0]).is_loopback for each in self._listener.sockets)
 
     async def close(self) -> None:
+        self._listener.close()
         await self._runner.cleanup()
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         """Keeps other sites' pages from reading a position through the user's browser."""
+        self._door.asked(request.transport)
         if self._private and not self._is_own_name(request.host):  # DNS rebinding
             raise web.HTTPForbidden(text=f"This page is served on loopback only. Open {self.url}")
         origin = request.headers.get("Origin")
@@ -76,7 +86,7 @@ class PageServer:
             foreign = site not in ("same-origin", "none")
         else:
             foreign = origin is not None and origin.partition("://")[2] != request.host
-        if foreign and request.path.startswith("/api/"):
+        if foreign and request.path.startswith(("/api/", "/metrics")):
             raise web.HTTPForbidden(text="Other sites may not read this.")
         response = await handler(request)
         response.headers.update(_HEADERS)
@@ -94,9 +104,15 @@ class PageServer:
             raise web.HTTPNotFound
         return web.Response(body=found[0], content_type=found[1], charset="utf-8")
 
+    async def _metrics(self, request: web.Request) -> web.Response:
+        async with self._scraping:  # one at a time, so that scrapers cannot take the threads that links need
+            text = await asyncio.to_thread(Snapshot(self._board, monotonic()).text)
+        return web.Response(body=text, headers={"Content-Type": CONTENT_TYPE})
+
     async def _stations(self, request: web.Request) -> web.Response:
         now_s = monotonic()
-        return self._json({"stations": [station.brief(now_s) for station in self._board.stations.values()]})
+        stations = [station.brief(now_s) for station in self._board.stations.values()]
+        return self._json({"stations": stations, "warning": self._board.warning(now_s)})
 
     async def _station(self, request: web.Request) -> web.Response:
         """With `after`, the version last seen, it waits a little for a newer one."""

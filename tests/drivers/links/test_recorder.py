@@ -1,4 +1,5 @@
 import asyncio
+import shutil
 
 import pytest
 
@@ -51,3 +52,43 @@ def test_damage_is_named(folder, name):
     (folder / name).write_text("7 bytes many\n")
     with pytest.raises(InputError, match=f"damaged.*{name}"):
         list(Recording(folder).arrivals())
+
+
+def record(parent, chunks, limit=None, between=lambda number, writer: None):
+    async def run():
+        writer = Recorder(parent, [RecordedSource("a", DAY, False, False)], limit)
+        for number, chunk in enumerate(chunks):
+            between(number, writer)
+            writer.add(0, chunk, LATER)
+            await writer.drain()
+        await writer.close()
+        return writer
+
+    return asyncio.run(run())
+
+
+def replayed(directory):
+    return [item for _, item in Recording(directory).arrivals()]
+
+
+def test_a_limit_deletes_the_oldest_parts_of_every_run_and_nothing_else(tmp_path):
+    def check(*_):
+        assert sum(path.stat().st_size for path in tmp_path.glob("2*/*")) <= 20_000
+
+    chunks = [bytes([number]) * 500 for number in range(100)]
+    kept = record(tmp_path, chunks[:10]).directory.rename(tmp_path / "the-incident")
+    earlier = record(tmp_path, chunks[:10]).directory
+    (earlier / "notes.txt").touch()
+    writer = record(tmp_path, chunks, 20_000, check)
+    date, *newest = replayed(writer.directory)
+    assert (writer.last_error, date, newest) == (None, LATER, chunks[-len(newest) :])
+    assert len(newest) > 30
+    assert [path.name for path in earlier.iterdir()] == ["notes.txt"]
+    assert replayed(kept) == chunks[:10]
+
+
+def test_a_recording_whose_directory_was_deleted_resumes_with_its_date(tmp_path, monkeypatch):
+    monkeypatch.setattr(recorder, "RETRY_S", 0.0)
+    writer = record(tmp_path, [b"a", b"b", b"c"], between=lambda n, w: n == 1 and shutil.rmtree(w.directory))
+    assert (writer.error, writer.last_error) == (None, "No such file or directory")
+    assert replayed(writer.directory) == [LATER, b"c"]

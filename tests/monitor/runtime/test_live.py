@@ -11,6 +11,7 @@ from itertools import islice
 
 import pytest
 
+from drivers.links.recorder import RETRY_S
 from tests.monitor.runtime.harness import (
     MSM,
     Receiver,
@@ -145,20 +146,43 @@ def test_a_frozen_broker_delays_nothing(mosquitto, tmp_path):
         )
 
 
-def test_a_full_disk_costs_the_recording_and_not_the_monitoring(mosquitto, tmp_path):
-    subscriber = mosquitto.subscribe()
-    with (
-        Receiver() as receiver,
-        started("run", receiver.url, "--mqtt", mosquitto.url, "--record", tmp_path) as process,
-    ):
+def test_a_full_disk_pauses_the_recording_and_the_results_but_not_the_monitoring(mosquitto, tmp_path):
+    subscriber, live, raw = mosquitto.subscribe(), tmp_path / "live.jsonl", tmp_path / "raw"
+    options = ("--mqtt", mosquitto.url, "--record", raw, "--jsonl", live)
+    with Receiver() as receiver, started("run", receiver.url, *options) as process:
         receiver.send(epochs()[:2])
-        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (10_000, 10_000))
+        wait_until(lambda: len(lines(live)) == 2)
+        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (0, resource.RLIM_INFINITY))
         receiver.send(epochs()[2:20])
         wait_until(lambda: events(subscriber, "recording_failed") == ["raised"])
+        wait_until(lambda: len(subscriber.on("epoch")) == 20 and events(subscriber, "output_failed"))
+        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        time.sleep(RETRY_S)
         receiver.send(epochs()[20:30])
+        wait_until(lambda: events(subscriber, "recording_failed") == ["raised", "cleared"])
         wait_until(lambda: len(subscriber.on("epoch")) == 30)
         process.terminate()
-        assert b"cut short" in process.communicate(timeout=30)[0]
+        assert b"Cannot write results" in process.communicate(timeout=30)[1]
+    assert process.returncode == 1
+    assert lines(live)[-1] == subscriber.on("epoch")[-1]
+    invoke("run", raw, "--jsonl", tmp_path / "again.jsonl")
+    assert [r["time"] for r in lines(tmp_path / "again.jsonl")[-9:]] == [r["time"] for r in lines(live)[-9:]]
+
+
+def test_sighup_reopens_the_results(tmp_path):
+    live, moved, pieces = tmp_path / "live.jsonl", tmp_path / "live.1", iter(epochs())
+    with Receiver() as receiver, started("run", receiver.url, "--jsonl", live) as process:
+        receiver.send(islice(pieces, 5))
+        wait_until(lambda: len(lines(live)) == 5)
+        live.rename(moved)
+        process.send_signal(signal.SIGHUP)
+        while not lines(live):
+            receiver.send([next(pieces)])
+            time.sleep(0.1)
+        process.terminate()
+        assert process.wait(30) == 0
+    times = [result["gps_tow_s"] for result in lines(moved) + lines(live)]
+    assert times == [times[0] + step for step in range(len(times))]
 
 
 def test_data_that_falls_behind_raises_an_alert(mosquitto):

@@ -75,25 +75,6 @@ def test_the_watchdog_follows_the_usual_interval_and_not_one_gap():
     assert (watchdog.overdue(181.0), watchdog.overdue(181.8)) == (False, True)
 
 
-def lateness(arrivals_s):
-    watchdog = Watchdog(0.0)
-    for time_s, now_s in enumerate(arrivals_s):
-        watchdog.feed(time_s, now_s)
-        yield watchdog.late
-
-
-def test_epochs_that_fall_behind_are_late_until_they_catch_up():
-    slow = [1.5 * epoch for epoch in range(11)]  # 5 s behind at the end
-    late = list(lateness(slow + [max(15.0, epoch) for epoch in range(11, 20)]))
-    assert [epoch for epoch, is_late in enumerate(late) if is_late] == list(range(7, 14))
-
-
-def test_jitter_a_drifting_clock_and_a_silence_are_not_lateness():
-    assert not any(lateness(epoch + 0.9 * (epoch % 2) for epoch in range(100)))
-    assert not any(lateness(epoch * 1.0002 for epoch in range(50_000)))
-    assert not any(lateness(epoch + 60 * (epoch > 5) for epoch in range(20)))
-
-
 def test_the_pacer_keeps_pace_through_jumps_of_time():
     pacer = Pacer(10.0)
     steps = [(100, 0.0), (101, 0.02), (50, 0.1), (1e6, 0.1)]

@@ -55,7 +55,7 @@ function draw() {
   let live = null;
   if (view === "stations") {
     const judged = (link.answer?.stations ?? []).map((one) => [one, judge(one.status && one, link.fresh(one.valid_for_s), problem)]);
-    drawOverview(judged, problem ?? (link.answer ? null : "Connecting"));
+    drawOverview(judged, problem ?? (link.answer ? link.answer.warning : "Connecting"));
     sound(judged.map(([one, verdict]) => [one.name, verdict.state]));
   } else {
     const fresh = link.fresh(station?.valid_for_s);

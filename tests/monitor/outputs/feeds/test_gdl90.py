@@ -50,7 +50,7 @@ def test_the_report_of_the_specification():
         vpl_m=30.0,
         accuracy=Accuracy(8.0, 8.0, 10.0, 8.0, 8.0, 0.0, 1.0),
     )
-    ours = messages.ownship(one)
+    ours = messages.ownship(one, one.position)
     assert (ours[5:11], ours[13:18], ours[19:]) == (example[5:11], example[13:18], example[19:])
     assert ours[11:13] == b"\xff\xf9"
 
@@ -107,7 +107,7 @@ def test_an_unusable_fix_is_withdrawn_within_the_same_second(status):
     output.encode(good)
     assert 0 not in unframe(output.encode(good))
     found = unframe(output.encode(replace(result(status), time=good.time)))
-    assert (found[0][1] >> 7, found[10][5:11], found[10][13], 11 in found) == (0, bytes(6), 0, False)
+    assert (found[0][1] >> 7, set(found)) == (0, {0, 101})  # no report at 0° N 0° E
 
 
 def test_run_sends_each_epochs_categories_and_ends_with_no_fix(tmp_path):
@@ -120,7 +120,10 @@ def test_run_sends_each_epochs_categories_and_ends_with_no_fix(tmp_path):
         heard = [listener.recv(2000)]
         while unframe(heard[-1:]).get(0, b"111")[2] & 1:  # until a heartbeat has no time
             heard.append(listener.recv(2000))
-        last_word = unframe([listener.recv(2000), listener.recv(2000)])
+        last_word = unframe([heard[-1], listener.recv(2000)])
+        listener.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            listener.recv(2000)
     assert unframe(heard)[10][13] >> 4 >= 9
-    assert last_word[10][13] == 0
+    assert last_word[0][1] >> 7 == 0
     assert b"REPLAY" in last_word[101]

@@ -100,11 +100,11 @@ def test_the_separation_is_the_setting_or_else_the_receivers_or_else_there_is_no
 
     output = NmeaOutput("udp://127.0.0.1")
     assert heights(output, plain) == ["", ""]
-    assert "--geoid-separation" in output.trouble.message
+    assert "--geoid-separation" in output.troubles[0].message
     assert (
         heights(output, told) == heights(output, plain) == [f"{plain.position.height_m - 19.5:.2f}", "19.50"]
     )
-    assert output.trouble is None
+    assert output.troubles == []
     assert heights(NmeaOutput("udp://127.0.0.1", 0.0), told)[1] == "0.00"
 
 

@@ -44,7 +44,7 @@ def ask(port, path="/api/station", method="GET", **headers):
 
 def test_it_is_read_only_on_loopback_and_closed_to_other_sites(served):
     port, output, _ = served
-    assert [address[0] for address in output._server._runner.addresses] == ["127.0.0.1"]
+    assert [each.getsockname()[0] for each in output._server._listener.sockets] == ["127.0.0.1"]
     for host in (f"localhost:{port}", f"[::1]:{port}", "LOCALHOST"):
         assert ask(port, Host=host).status == 200
     assert ask(port, Origin=f"http://127.0.0.1:{port}").status == 200
@@ -165,9 +165,15 @@ def test_history_keeps_the_worst_of_each_second_and_restarts_with_the_data():
     assert [point.rank for point in station.view(0.0, full=True)["history"]] == [0]
 
 
-def test_a_full_board_forgets_the_longest_silent(monkeypatch):
-    monkeypatch.setattr(board_module, "MAX_STATIONS", 2)
+def test_a_flood_of_names_displaces_no_settled_station_and_is_reported(monkeypatch):
+    monkeypatch.setattr(board_module, "MAX_STATIONS", 3)
     board = Board(fleet=True)
-    for name, expires_s in (("a", 9.0), ("b", 1.0), ("c", 5.0)):
-        board.station(name).expires_s = expires_s
-    assert list(board.stations) == ["a", "c"]
+    for name, now_s in (("real", 0), ("real", 1), *((f"x{n}", 2) for n in range(50)), ("new", 3), ("new", 4)):
+        board.station(name, now_s)
+    assert (list(board.stations), board.dropped) == (["real", "x49", "new"], 49)
+    assert "some are not shown" in board.warning(5)
+    assert board.warning(100) is None
+    board.station("x49", 5)
+    assert board.station("no room", 6) is None
+    assert board.station("a day later", 90_000) is not None
+    assert "real" not in board.stations
