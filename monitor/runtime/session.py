@@ -17,10 +17,11 @@ from drivers.links.file import PipeLink
 from drivers.links.recorder import Input, Mark, Recorder
 from drivers.records import Ephemeris, Observations, ReceiverFix, Record, SkyView
 from monitor.outputs.ageing import time_to_alert_s
-from monitor.outputs.base import Health, LinkHealth, Output
+from monitor.outputs.base import Health, Output
 from monitor.pipeline import Pipeline
 from monitor.results import Notice, Result, Severity
 from monitor.runtime.clocks import Pacer, Watchdog
+from monitor.runtime.conditions import conditions, link_health, why_silent
 from monitor.runtime.diagnosis import Seen, diagnose
 from monitor.runtime.lateness import Lateness, PipePace
 from monitor.runtime.merge import Merger
@@ -34,11 +35,6 @@ _WITHDRAW_S = 0.2  # before its time to alert: a tick, and as long again to reac
 _TURN_S = 0.02  # a fast replay lets the outputs and signals have the event loop this often
 _LIVE_TURNS = 16  # enough for the outputs to send one epoch before the next, when a backlog arrives at once
 _WAITING = Notice("no_data", Severity.WARNING, "Waiting for the first epoch")
-_LATE = Notice(
-    "data_late",
-    Severity.CAUTION,
-    "Results are seconds behind: the link or this computer is too slow for the data",
-)
 
 
 class Session:
@@ -117,7 +113,7 @@ class Session:
             raise InputError(problem)
 
     def health(self) -> Health:
-        links = tuple(self._link_health(source) for source in self.sources.all)
+        links = tuple(link_health(each, monitored=each is self.sources.receiver) for each in self.sources.all)
         return Health(links, self.sources.progress(), paced=self._watched)
 
     async def _work_until_stopped(self) -> None:
@@ -284,49 +280,15 @@ class Session:
             and not self._held_up
             and (self._watchdog.overdue(now_s) or now_s >= self._withdraw_s)
         ):
-            notice = Notice("no_data", Severity.WARNING, self._why_silent())
+            cause = why_silent(self.sources.receiver, had_results=self._results > 0) or self._problem()
+            notice = Notice("no_data", Severity.WARNING, cause or _WAITING.message)
             if notice != self._publisher.silence:
                 self._publisher.silent(self._pipeline.without_data(notice), notice)
-
-    def _why_silent(self) -> str:
-        receiver = self.sources.receiver
-        if receiver.state is not None and not receiver.state.up:
-            return f"No data from {receiver.name}: {receiver.state.message}"
-        if self._results or not receiver.decoder.stats.bytes:
-            return f"No epochs are arriving from {receiver.name}"
-        if not receiver.decoder.stats.messages:
-            return f"{receiver.name} sends no UBX, RTCM 3 or NMEA. Check the port and the baud rate"
-        if receiver.decoder.waiting and not receiver.decoder.stats.epochs_without_week:
-            return f"Waiting for {receiver.name} to say which week it is; --date gives it at once"
-        return self._problem() or _WAITING.message
 
     def _problem(self) -> str | None:
         return diagnose(self.sources.receiver, self._seen, self._pipeline.store.ephemerides.count)
 
     def _report(self) -> None:
         self._watch()  # first, so that no output repeats a status that has run out
-        conditions = [
-            Notice("link_down", Severity.CAUTION, f"{source.name}: {source.state.message}", source.name)
-            for source in self.sources.all
-            if source.state is not None and not source.state.up
-        ]
-        if self._real_time() and self._lateness.behind:
-            conditions.append(_LATE)
-        if self.recorder and self.recorder.error:
-            message = f"Recording in {self.recorder.directory} has paused: {self.recorder.error}"
-            conditions.append(Notice("recording_failed", Severity.CAUTION, message))
-        self._publisher.report(self.health(), conditions)
-
-    def _link_health(self, source: Source) -> LinkHealth:
-        stats, state = source.decoder.stats, source.state
-        role = "aid" if source.reference is None else "reference"
-        return LinkHealth(
-            name=source.name,
-            role="receiver" if source is self.sources.receiver else role,
-            live=source.live,
-            up=state.up if state else not source.live or stats.bytes > 0,
-            message=state.message if state else None,
-            bytes=stats.bytes,
-            messages=sum(stats.messages.values()),
-            bad_frames=stats.bad_frames,
-        )
+        behind = self._real_time() and self._lateness.behind
+        self._publisher.report(self.health(), conditions(self.sources, self.recorder, behind=behind))

@@ -103,8 +103,26 @@ class Client(aiomqtt.Client):
     ) -> None:
         if not self._connected.done():  # as some brokers answer a version that they do not know
             self._connected.set_exception(aiomqtt.MqttCodeError(reason_code, "It closed the connection"))
-            self._connected.exception()  # nobody may be waiting any more, and asyncio would complain
         super()._on_disconnect(client, userdata, flags, reason_code, properties)
+        for future in (self._connected, self._disconnected):
+            if future.done() and not future.cancelled():
+                future.exception()  # nobody may be waiting any more, and asyncio would complain
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        """As aiomqtt's, but it does not watch a socket that the broker has closed in the meantime."""
+
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        def watch() -> None:
+            if client.socket() is sock:
+                self._loop.add_writer(sock.fileno(), write)
+
+        self._loop.call_soon_threadsafe(watch)
 
     def _on_socket_close(self, client: Any, userdata: Any, sock: Any) -> None:
         if not self._loop.is_closed():  # a client that never got its answer is collected later

@@ -32,7 +32,7 @@ class Path:
 
     def __init__(self) -> None:
         self.round_trip_s = 0.0
-        self.window = 2
+        self.window = 1
         self._best_s = math.inf
 
     def measured(self, round_trip_s: float, epochs_in_flight: int) -> None:

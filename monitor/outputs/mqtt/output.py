@@ -7,7 +7,6 @@ import secrets
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from datetime import UTC, datetime
 from time import monotonic
 
@@ -40,7 +39,7 @@ class MqttOutput(Output):
         self._address = address
         self._station = station
         self._live = live
-        self._status_topic = topic(station, "status")
+        self._status_topic, self._alert_topic = topic(station, "status"), topic(station, "alert")
         self._identifier = f"gnss-{secrets.token_hex(8)}"
         self._encode = msgspec.json.Encoder().encode
         self._outbox = Outbox(live=live)
@@ -48,14 +47,15 @@ class MqttOutput(Output):
         self._latest: Dated | None = None
         self._links: tuple[LinkHealth, ...] = ()
         self._due_s = self._repeat_s = 0.0
-        self._version = address.version  # of the present or the latest connection
         self._problem: str | None = None  # with the connection
         self._turned_away = False
         self._refusals: dict[str, str] = {}  # by topic, until it takes a message again
+        self._refused_s: dict[str, float] = {}
         self._last_refusal: str | None = None
         self._ours: deque[int] = deque(maxlen=2000)  # hashes of the statuses that may come back
         self._listens = True
-        self._unheard: int | None = None  # counted only where the broker cannot say that it refuses
+        self._expects_echo = False  # only where the broker cannot say that it refuses
+        self._unheard = 0
         self._twin_s = self._slow_s = -math.inf
         self._closing = asyncio.Event()
         self._tried = asyncio.Event()
@@ -85,7 +85,8 @@ class MqttOutput(Output):
         self.announce(alerts)
 
     def announce(self, alerts: Sequence[Alert]) -> None:
-        self._outbox.ordered.extend(alerts)
+        if not self._barred(self._alert_topic):
+            self._outbox.ordered.extend(alerts)
         self._wake()
 
     def report(self, health: Health) -> None:
@@ -99,13 +100,14 @@ class MqttOutput(Output):
     @property
     def troubles(self) -> list[Notice]:
         name, since_s, found = self._address.name, monotonic() - _LINGER_S, {}
-        if problem := min(self._refusals.values(), default=self._problem):
+        unheard = (
+            f"The MQTT broker {name} does not send our own status back, so it may be refusing it. "
+            f"Let this user write and read {self._status_topic}"
+        )
+        if problem := min(
+            self._refusals.values(), default=unheard if self._unheard >= _UNHEARD else self._problem
+        ):
             found["output_failed"] = problem
-        elif (self._unheard or 0) >= _UNHEARD:
-            found["output_failed"] = (
-                f"The MQTT broker {name} does not send our own status back, so it may be refusing it. "
-                f"Let this user write and read {self._status_topic}"
-            )
         if self._outbox.live and not self._problem and max(self._slow_s, self._outbox.overflowed_s) > since_s:
             found["output_slow"] = (
                 f"The MQTT broker {name} is slow. Alerts go first, and epochs may be dropped"
@@ -163,8 +165,13 @@ class MqttOutput(Output):
             self._sender.closing = self._closing.is_set()
             self._sender.wake.set()
 
+    def _barred(self, name: str) -> bool:
+        """Some brokers hang up after each refusal, so that topic rests to let the others through."""
+        return monotonic() - self._refused_s.get(name, -math.inf) < _REFUSED_RETRY_S
+
     def _queue_status(self, status: Dated, *, news: bool) -> None:
-        if self._problem is None:  # after an outage only the present status is sent
+        # After an outage only the present status is sent.
+        if self._problem is None and not self._barred(self._status_topic):
             self._outbox.put_status(status, news=news)
             self._wake()
 
@@ -174,13 +181,9 @@ class MqttOutput(Output):
         while not last_try:
             last_try = self._closing.is_set()
             will = aiomqtt.Will(self._status_topic, self._offline(None), qos=1, retain=True)
-            # Some brokers hang up after each refusal under MQTT 5, and then no other topic would get through.
-            address = (
-                replace(self._address, version=4) if self._refusals and self._version == 5 else self._address
-            )
             try:
-                async with connect(address, identifier=self._identifier, will=will) as client:
-                    failures, self._version = 0, client.version
+                async with connect(self._address, identifier=self._identifier, will=will) as client:
+                    failures = 0
                     await self._serve(client)
                     return
             except (aiomqtt.MqttError, OSError, ValueError) as error:
@@ -193,8 +196,11 @@ class MqttOutput(Output):
 
     async def _serve(self, client: Client) -> None:
         if self._problem is not None:
-            self._outbox.after_outage(self._sender.unanswered() if self._sender else [], self._latest)
-        self._problem, self._turned_away, self._unheard = None, False, None
+            present = None if self._barred(self._status_topic) else self._latest
+            self._outbox.after_outage(self._sender.unanswered() if self._sender else [], present)
+            if self._barred(self._alert_topic):
+                self._outbox.ordered.clear()
+        self._problem, self._turned_away, self._expects_echo = None, False, False
         self._sender = Sender(client, self._station, self._outbox, self._status, self._answered)
         self._sender.path.round_trip_s = client.handshake_s
         self._wake()
@@ -212,21 +218,20 @@ class MqttOutput(Output):
             client.heard = self._heard
             options = SubscribeOptions(noLocal=True) if client.version == 5 else None
             await client.subscribe(self._status_topic, options=options)
-            self._listens, self._unheard = True, None if client.version == 5 else 0
+            self._listens, self._expects_echo = True, client.version != 5
         await asyncio.Future()
 
     def _heard(self, _: str, payload: bytes, retained: bool) -> None:
         if hash(payload) in self._ours:
-            self._unheard = self._unheard and 0
-            self._accepted(self._status_topic)
+            self._unheard = 0
         elif not retained:
             with suppress(msgspec.DecodeError, UnicodeError, RecursionError):
                 if msgspec.json.decode(payload, type=StatusMessage).status != "offline":  # or our own will
                     self._twin_s = monotonic()
 
     def _answered(self, name: str, refusal: str | None) -> None:
-        if self._unheard is not None and name == self._status_topic and self._live:
-            self._unheard += 1
+        if name == self._status_topic:
+            self._unheard = self._unheard + self._live if self._expects_echo else 0
         # A new dictionary each time, because `troubles` may be read from another thread.
         if refusal is not None:
             self._last_refusal = (
@@ -234,11 +239,8 @@ class MqttOutput(Output):
                 "Let this user write there"
             )
             self._refusals = self._refusals | {name: self._last_refusal}
-        elif self._version == 5:
-            self._accepted(name)
-
-    def _accepted(self, name: str) -> None:
-        if name in self._refusals:
+            self._refused_s[name] = monotonic()
+        elif name in self._refusals:
             self._refusals = {key: words for key, words in self._refusals.items() if key != name}
 
     def _status(self, dated: Dated, transit_s: float) -> bytes:

@@ -3,6 +3,7 @@
 import gzip
 import logging
 import os
+import re
 import resource
 import signal
 import subprocess
@@ -119,13 +120,17 @@ def test_an_endless_pipe_too_many_epochs_and_too_large_a_table_are_refused(tmp_p
 
 
 def test_ctrl_c_ends_a_study_without_finishing_its_chunks(tmp_path):
-    def children():
-        return Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+    def ready():
+        """The two workers and Python's resource tracker, once each ignores Ctrl-C."""
+        children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+        masks = [
+            re.search(r"SigIgn:\s*(\w+)", Path(f"/proc/{pid}/status").read_text())[1] for pid in children
+        ]
+        return children if sum(int(mask, 16) >> signal.SIGINT - 1 & 1 for mask in masks) == 3 else []
 
     with started("study", "raim", "--jobs", 2, "-o", tmp_path) as process:
-        wait_until(lambda: len(children()) >= 3)  # two workers, and Python's resource tracker
         running = [
-            int(pid) for pid in children() if b"spawn_main" in Path(f"/proc/{pid}/cmdline").read_bytes()
+            pid for pid in wait_until(ready) if b"spawn_main" in Path(f"/proc/{pid}/cmdline").read_bytes()
         ]
         before_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         process.send_signal(signal.SIGINT)
