@@ -79,6 +79,13 @@ class Klobuchar:
 
 
 @dataclass(frozen=True, slots=True)
+class GalileoIonosphere:
+    """The effective ionisation level a_i0 to a_i2, in solar flux units and degrees of magnetic dip."""
+
+    terms: tuple[float, float, float]
+
+
+@dataclass(frozen=True, slots=True)
 class LeapSeconds:
     gps_minus_utc_s: int
 
@@ -158,6 +165,7 @@ Record = (
     | Ephemeris
     | HealthWarning
     | Klobuchar
+    | GalileoIonosphere
     | LeapSeconds
     | StationPosition
     | SbasMessage

@@ -1,11 +1,11 @@
-"""Gathers checked pages from all satellites into ephemerides, warnings, Klobuchar and leap seconds."""
+"""Gathers checked pages from all satellites into ephemerides, warnings, ionosphere models and leap seconds."""
 
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 from drivers.gpstime import DAY_S, WEEK_S, GpsTime, full_week
-from drivers.navigation import fnav, inav, lnav
+from drivers.navigation import fnav, galileo_ionosphere, inav, lnav
 from drivers.navigation.accuracy import accuracy_m
 from drivers.navigation.ephemeris import from_values
 from drivers.navigation.layout import Page, Values
@@ -65,8 +65,8 @@ class Assembler:
         if _forbids_use(page):
             self._awaiting_week.pop(satellite, None)
             records.append(HealthWarning(satellite, page.message))
-        if klobuchar := lnav.klobuchar_of(page):
-            records.append(klobuchar)
+        if not _forbids_use(page) and (model := lnav.klobuchar_of(page) or galileo_ionosphere.model_of(page)):
+            records.append(model)
         if (leap_s := self._leap_seconds(values)) is not None:
             records.append(LeapSeconds(leap_s))
         if whole := self._collect(satellite, page):

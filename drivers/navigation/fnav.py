@@ -1,6 +1,7 @@
 """Galileo's F/NAV message (OS SIS ICD, 4.2). A page is 214 bits and their CRC, without the tail."""
 
 from drivers.gpstime import GpsTime
+from drivers.navigation import galileo_ionosphere
 from drivers.navigation.bits import crc24q, unsigned
 from drivers.navigation.ephemeris import leap_values, to_values
 from drivers.navigation.layout import Field, Layout, Page, angle, angle_rate, part, read, scaled, write
@@ -19,7 +20,7 @@ _PAGES: dict[int, Layout] = {
         Field("prn", 6, 6), Field("issue", 12, 10), Field("toc_s", 22, 14, 60), scaled("af0", 36, 31, -34),
         scaled("af1", 67, 21, -46), scaled("af2", 88, 6, -59), Field("accuracy_index", 94, 8),
         scaled("bgd_e5a_s", 143, 10, -32), part("health", 153, 2, 4), part("week", 155, 12),
-        Field("tow_s", 167, 20), part("health", 187, 1, 3),
+        Field("tow_s", 167, 20), part("health", 187, 1, 3), *galileo_ionosphere.fields(102),
     ),
     2: (
         _ISSUE, angle("m0", 16), angle_rate("omega_dot", 48, 24), Field("eccentricity", 72, 32, 2**-33),
@@ -57,6 +58,6 @@ def decode(page: int) -> Page:
 def encode(ephemeris: Ephemeris, start: GpsTime, leap_s: int) -> int:
     """The page that begins at `start`. The almanac page is blank."""
     number = int(start.tow_s % SUBFRAME_S // PAGE_S) + 1
-    values = to_values(ephemeris, start) | leap_values(leap_s, start)
+    values = to_values(ephemeris, start) | leap_values(leap_s, start) | galileo_ionosphere.BLANK
     page = number << PAGE_BITS - 6 | write(_PAGES.get(number, ()), values, PAGE_BITS)
     return page | _crc(page)

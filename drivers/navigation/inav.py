@@ -1,6 +1,7 @@
 """Galileo's I/NAV message (OS SIS ICD, 4.3). A page is an even and an odd half, without their tails."""
 
 from drivers.gpstime import GpsTime
+from drivers.navigation import galileo_ionosphere
 from drivers.navigation.bits import crc24q, unsigned
 from drivers.navigation.ephemeris import leap_values, to_values
 from drivers.navigation.layout import Field, Layout, Page, angle, angle_rate, part, read, scaled, write
@@ -37,7 +38,7 @@ _WORDS: dict[int, Layout] = {
         scaled("af2", 120, 6, -59),
     ),
     5: (
-        scaled("bgd_e5a_s", 47, 10, -32), scaled("bgd_e5b_s", 57, 10, -32),
+        *galileo_ionosphere.fields(6), scaled("bgd_e5a_s", 47, 10, -32), scaled("bgd_e5b_s", 57, 10, -32),
         part("health", 67, 2, 7), part("health", 69, 2, 1), part("health", 71, 1, 6), part("health", 72, 1),
         part("week", 73, 12), Field("tow_s", 85, 20),
     ),
@@ -73,7 +74,7 @@ def encode(ephemeris: Ephemeris, start: GpsTime, leap_s: int) -> tuple[int, int]
     """The halves of the E1-B page that begins at `start`, an odd second."""
     number = WORD_AT_SECOND.get(int(start.tow_s % SUBFRAME_S), 0)
     values = to_values(ephemeris, start) | leap_values(leap_s, start) | {"time_flag": _TIME_IS_VALID}
-    word = number << _LENGTH - 6 | write(_WORDS[number], values, _LENGTH)
+    word = number << _LENGTH - 6 | write(_WORDS[number], values | galileo_ionosphere.BLANK, _LENGTH)
     even = word >> 16
     odd = 1 << HALF_BITS - 1 | (word & 0xFFFF) << HALF_BITS - 18
     return even, odd | _crc(even, odd) << HALF_BITS - _ODD_CHECKED_BITS - 24

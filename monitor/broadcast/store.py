@@ -1,7 +1,15 @@
 """Everything that has been broadcast, from whichever source. All services read the same store."""
 
 from drivers.gpstime import GpsTime
-from drivers.records import Ephemeris, HealthWarning, Klobuchar, LeapSeconds, Record, SbasMessage
+from drivers.records import (
+    Ephemeris,
+    GalileoIonosphere,
+    HealthWarning,
+    Klobuchar,
+    LeapSeconds,
+    Record,
+    SbasMessage,
+)
 from monitor.broadcast.ephemerides import Ephemerides
 from monitor.broadcast.sbas.geos import Geos
 from monitor.settings import Settings
@@ -12,7 +20,7 @@ class Store:
         self.ephemerides = Ephemerides()
         self.geos = Geos(settings.sbas)
         self.klobuchar: Klobuchar | None = None
-        self.galileo_ionosphere: tuple[float, float, float] | None = None
+        self.galileo_ionosphere: GalileoIonosphere | None = None
         self.leap_s: int | None = None
 
     def learn(self, record: Record, source: object = None) -> None:
@@ -24,6 +32,8 @@ class Store:
                 self.ephemerides.warn(record, source)
             case Klobuchar():
                 self.klobuchar = record
+            case GalileoIonosphere():
+                self.galileo_ionosphere = record
             case LeapSeconds():
                 self.leap_s = record.gps_minus_utc_s
             case SbasMessage():

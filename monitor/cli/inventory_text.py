@@ -35,7 +35,10 @@ def contents(inventory: Inventory) -> list[Row]:
         *_times(inventory),
         *_signals(inventory),
         ("Ephemerides", ephemerides or "none"),
-        ("Ionosphere", "GPS coefficients" if inventory.klobuchar else ""),
+        (
+            "Ionosphere",
+            ", ".join(f"{system.row.name} coefficients" for system in sorted(inventory.ionosphere)),
+        ),
         ("SBAS", ", ".join(f"PRN {prn} × {count:,}" for prn, count in sorted(inventory.sbas.items()))),
         *_places(inventory),
     ]

@@ -64,7 +64,7 @@ class BestIonosphere:
             return Delays(*model_m, nobody, "klobuchar" if store.klobuchar else "none")
         when = time.tow_s % DAY_S / 3600, day_of_year(int(time.seconds // DAY_S))
         angles = math.radians(place.lat_deg), math.radians(place.lon_deg), az_rad, view.el_rad
-        delay_m = ntcm.delay_m(store.galileo_ionosphere, *angles, *when)
+        delay_m = ntcm.delay_m(store.galileo_ionosphere.terms, *angles, *when)
         # It has no bound of its own, and so takes that of GPS's model.
         _, sigma_m = ionosphere.klobuchar(
             ionosphere.NIGHT, place.lat_deg, place.lon_deg, az_rad, view.el_rad, 0.0

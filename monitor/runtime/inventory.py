@@ -11,6 +11,7 @@ from drivers.links.file import FileLink
 from drivers.links.recorder import Mark
 from drivers.records import (
     Ephemeris,
+    GalileoIonosphere,
     Klobuchar,
     Observations,
     ReceiverFix,
@@ -20,7 +21,7 @@ from drivers.records import (
     SkyView,
     StationPosition,
 )
-from drivers.systems import NavMessage
+from drivers.systems import NavMessage, System
 from monitor.runtime.roster import Roster
 from monitor.runtime.source import Source
 
@@ -40,7 +41,7 @@ class Inventory:
         self.ephemerides: defaultdict[NavMessage, set[int]] = defaultdict(set)
         self.toes: set[tuple[int, float]] = set()  # satellite and GPS seconds
         self.sbas: Counter[int] = Counter()
-        self.klobuchar = False
+        self.ionosphere: set[System] = set()  # whose coefficients were heard
         self.station: StationPosition | None = None
         self.fix: ReceiverFix | None = None
         self.fixes = 0
@@ -74,7 +75,9 @@ class Inventory:
                 case SbasMessage():
                     self.sbas[record.prn] += 1
                 case Klobuchar():
-                    self.klobuchar = True
+                    self.ionosphere.add(System.GPS)
+                case GalileoIonosphere():
+                    self.ionosphere.add(System.GALILEO)
                 case StationPosition():
                     self.station = record
                 case ReceiverFix():

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from drivers.errors import InputError
 from drivers.formats.rinex.fields import klobuchar, number
 from drivers.gpstime import GpsTime
+from drivers.navigation import galileo_ionosphere
 from drivers.records import LeapSeconds, Record
 from drivers.signals import signal_number
 from drivers.systems import System
@@ -67,6 +68,9 @@ class Header:
                 return self._read_leap(line)
             case "IONOSPHERIC CORR" if line[:4] in ("GPSA", "GPSB"):
                 return self._read_ionosphere(line[:4], line[5:53])
+            case "IONOSPHERIC CORR" if line[:3] == "GAL":
+                model = galileo_ionosphere.model([number(line[start : start + 12]) for start in (5, 17, 29)])
+                return [model] if model else []
             case "ION ALPHA" | "ION BETA":
                 return self._read_ionosphere(_IONOSPHERE_LINES[label], line[2:50])
         return []

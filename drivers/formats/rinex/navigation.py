@@ -9,6 +9,7 @@ from drivers.formats.rinex.epochs import SATELLITES
 from drivers.formats.rinex.fields import calendar_time, klobuchar, number
 from drivers.formats.rinex.header import Header
 from drivers.gpstime import DAY_S, WEEK_S, GpsTime
+from drivers.navigation import galileo_ionosphere
 from drivers.navigation.accuracy import NO_URA, accuracy_index, ura_m
 from drivers.navigation.ephemeris import from_values
 from drivers.records import Ephemeris, HealthWarning, Record
@@ -17,6 +18,7 @@ from drivers.systems import NavMessage, System, constellation_of, system_of
 _FIELD = 19
 _EPHEMERIS_LINES = 8
 _IONOSPHERE_LINES = 3
+_GALILEO_IONOSPHERE_LINES = 2
 _ORBIT = (
     "", "af0", "af1", "af2",
     "issue", "crs", "delta_n", "m0",
@@ -97,6 +99,8 @@ class NavigationBody:
                 records = self._begin(0, name)
             case ["ION", name, "LNAV", *_] if name.startswith("G"):
                 records = self._begin(_IONOSPHERE_LINES)
+            case ["ION", _, "IFNV", *_]:
+                records = self._begin(_GALILEO_IONOSPHERE_LINES)
             case _:
                 records = self._begin(0)
         self._title = title
@@ -109,8 +113,9 @@ class NavigationBody:
         length, self._length = self._length, 0
         fields = self._fields()
         try:
-            if length == _IONOSPHERE_LINES:
-                model = klobuchar([_value(field) for field in fields[1:9]])
+            if length != _EPHEMERIS_LINES:
+                read, count = (klobuchar, 8) if length == _IONOSPHERE_LINES else (galileo_ionosphere.model, 3)
+                model = read([_value(field) for field in fields[1 : 1 + count]])
                 self._tally.messages["RINEX 4 ionosphere"] += 1
                 return [model] if model else []
             ephemeris, accuracy = self._ephemeris(SATELLITES[self._lines[0][:3]], fields)
