@@ -38,7 +38,7 @@ def replay(
     `references` are GBAS reference receivers. Raises InputError, with the cause and the remedy, if the
     input is unusable.
     """
-    session = _session(sources, references, settings, date, truth, configure=False)
+    session = _session(sources, references, settings, date, truth, replaying=True)
     if session.sources.live:
         raise InputError(f"{session.sources.receiver.name} is live. Use watch() for it.")
     inbox = _Inbox()
@@ -72,7 +72,7 @@ async def watch(
     """
     inbox = _Inbox()
     async with aclosing(
-        _batches(_session(sources, references, settings, date, truth, configure), inbox)
+        _batches(_session(sources, references, settings, date, truth, configure=configure), inbox)
     ) as batches:
         async for _ in batches:
             for result in inbox.take():
@@ -85,7 +85,9 @@ def _session(
     settings: Settings | None,
     date: datetime.date | None,
     truth: Address | tuple[float, float, float] | None,
-    configure: bool,
+    *,
+    configure: bool = False,
+    replaying: bool = False,
 ) -> Session:
     if date is not None and not isinstance(date, datetime.date):
         raise InputError(f"date is {date!r}. Give a datetime.date.")
@@ -97,6 +99,7 @@ def _session(
         Roster(_texts(sources), references=_texts(references), day=date, configure=configure, wishes=wishes),
         settings,
         truth=None if text is None else load_truth(os.fspath(text)),
+        replaying=replaying,  # its loop stops while the caller works, which would look like late data
     )
 
 

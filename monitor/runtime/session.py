@@ -48,7 +48,9 @@ class Session:
         record: Path | None = None,
         record_limit: int | None = None,
         duration_s: float | None = None,
+        replaying: bool = False,
     ) -> None:
+        """With `replaying`, a pipe is taken for a recording whatever its pace."""
         if speed is not None and sources.live:
             raise InputError("--speed paces a recording, and a live receiver has its own pace. Leave it out.")
         self.sources = sources
@@ -58,7 +60,7 @@ class Session:
         self._pacer = None if speed is None else Pacer(speed)
         self._watchdog = Watchdog(monotonic(), speed or 1.0)
         self._watched = sources.live or sources.piped or speed is not None
-        self._timed = sources.live or (sources.piped and speed is None)  # its data can be late
+        self._timed = sources.live or (sources.piped and speed is None and not replaying)  # it can be late
         self._lateness, self._pipe = Lateness(), PipePace()
         self._withdraw_s = math.inf
         self._publisher = Publisher(())

@@ -71,7 +71,8 @@ class MqttOutput(Output):
 
     def publish(self, result: Result, alerts: Sequence[Alert], expires_s: float = math.inf) -> None:
         last, self._latest = self._latest, Dated(result, expires_s)
-        self._outbox.live |= expires_s < math.inf  # a pipe with a receiver behind it
+        if result.time is not None:  # a pipe may have a receiver behind it
+            self._outbox.live = self._live or expires_s < math.inf
         now_s = monotonic()
         news = last is None or _gist(last.result) != _gist(result)
         if news or now_s > self._due_s or self._outbox.status:

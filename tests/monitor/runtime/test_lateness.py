@@ -3,11 +3,14 @@
 import asyncio
 import dataclasses
 import io
+import itertools
 import json
 import math
 import os
 import pty
+import socket
 import subprocess
+import threading
 import time
 from types import SimpleNamespace
 
@@ -15,6 +18,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+import monitor
 from drivers.gpstime import GpsTime
 from drivers.links.base import LinkState
 from drivers.records import Observations
@@ -224,6 +228,29 @@ def test_a_serial_line_that_is_too_slow_sends_no_fix_and_says_so():
     assert os.read(ours, 100).startswith(b"$GNRMC,,V")
     os.close(ours)
     os.close(theirs)
+
+
+def test_a_tcp_reader_that_is_behind_gets_no_queue_of_live_fixes():
+    port = free_port()
+    with (
+        running(output := NmeaOutput(f"tcp://127.0.0.1:{port}")) as call,
+        socket.create_connection(("127.0.0.1", port)),
+    ):
+        (reader,) = wait_until(lambda: list(output._port._readers))
+        call(output.publish, result("available"), (), time.monotonic() + 6)
+        timeout_ms = reader.get_extra_info("socket").getsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT)
+        assert 0 < timeout_ms <= 6000
+        while output._port._readers:
+            call(output._port.send, [bytes(20_000)], time.monotonic() + 6)
+            assert call(reader.get_write_buffer_size) <= 20_000
+
+
+def test_replay_judges_a_pipe_at_its_own_time_however_slowly_it_comes(tmp_path, monkeypatch):
+    os.mkfifo(path := tmp_path / "pipe")
+    threading.Thread(target=path.write_bytes, args=(b"".join(epochs()[:60]),), daemon=True).start()
+    clock = itertools.count(0.0, 10.0)
+    monkeypatch.setattr(session_module, "monotonic", lambda: next(clock))
+    assert ["data_late" in one.reasons for one in monitor.replay(path)] == [False] * 60
 
 
 def test_a_links_news_reaches_the_console_and_no_password_reaches_an_alert():
