@@ -1,4 +1,4 @@
-"""Gathers checked pages from all satellites into ephemerides, warnings, ionosphere models and leap seconds."""
+"""Gathers all satellites' checked pages into ephemerides, warnings, ionosphere models and leap seconds."""
 
 from collections import defaultdict
 from contextlib import suppress

@@ -27,6 +27,7 @@ P_FA_CHI_SQUARE = 1e-8  # Blanch et al. (2012), the baseline ARAIM user algorith
 _TRIES = 3  # candidates of each kind that get the full tests, best fit first; this caps an epoch's time
 _MOST_AT_ONCE = 4  # satellites; beyond two they are found one by one
 _FAR_BETTER = 8.0  # in χ², of which three more unknowns take this much in one sound epoch of twenty
+_RIVAL = 2 * math.log(100)  # a choice whose χ² is within this of the best is at least 1 % as likely
 _LARGEST_M = 1e9  # no range or sigma is this large, and squares of larger ones could overflow
 _LEAST_SIGMA_M = 1e-4
 
@@ -166,8 +167,11 @@ def _fit(problem: Problem, y_m: Floats, rules: _Rules, out: Bools) -> _Fit | Non
     return _Fit(~out, separation, share, y_m, post_fit_m, sigma_m, separated, consistent)
 
 
-def _candidates(problem: Problem, y_m: Floats, fit: _Fit) -> Iterator[Bools]:
-    """Sets to exclude whose remainder passes the chi-square check: satellites, then constellations."""
+def _candidates(problem: Problem, y_m: Floats, fit: _Fit, one_range: bool) -> Iterator[Bools]:
+    """Sets to exclude whose remainder passes the chi-square check: satellites, then constellations.
+
+    Levels for `one_range` do not cover a wrong choice among several faults, so it must have no rival.
+    """
     satellites, weight = np.unique(problem.owner[fit.used]), problem.accuracy_weight
     singles = problem.owner[:, None] == satellites
     wholes = problem.constellation[:, None] == np.unique(problem.constellation[fit.used])
@@ -191,7 +195,9 @@ def _candidates(problem: Problem, y_m: Floats, fit: _Fit) -> Iterator[Bools]:
         first, second = np.triu_indices(len(satellites), 1)
         removed = singles if order == 1 else singles[:, first] | singles[:, second]
         keep, chi_square, fitting = fits(fit.used[:, None] & ~removed)
-        for k in fitting[:_TRIES]:
+        if one_range and fitting and np.count_nonzero(chi_square < chi_square[fitting[0]] + _RIVAL) > 1:
+            return
+        for k in fitting[: 1 if one_range else _TRIES]:
             # If the constellations fit far better apart, one has moved as a whole and this is a scapegoat.
             # Two faults in one constellation are rarer than that, so they must fit far better themselves.
             twice = (wholes & ~keep[:, [k]])[problem.first_rows].sum(axis=0).max() > 1
@@ -229,7 +235,7 @@ def _judge(problem: Problem, y_m: Floats, rules: _Rules, held_out: Bools) -> Ver
         return Verdict.without_fix(len(y_m))
     # A chi-square failure alone points outside the threat model, where exclusion is not to be trusted.
     if fit.separated:
-        for out in _candidates(problem, y_m, fit):
+        for out in _candidates(problem, y_m, fit, rules.allocation.one_range):
             trial = _fit(problem, y_m, rules, out)
             if trial is not None and trial.consistent:
                 verdict = _verdict(problem, y_m, trial, rules.allocation, out & ~held_out)

@@ -30,6 +30,7 @@ _CLOCK_JUMP_S, _RANGE_RATES_M_S = 0.03, 2000.0  # the largest jump, and the wide
 _STEP_SIGMAS, _STEP_FLOOR_M = 6.0, 4.0
 _STEP_CONFIRMED_S = 2.0  # until then it may be one wild sample, and the range coasts on the carrier
 _STEP_MIN_SAMPLES = 10  # a younger arc cannot tell a step from its own bad start
+_LARGEST_RESET_M = 25.0
 _SCATTER_S, _SCATTER_MIN_SAMPLES = 100.0, 10
 
 # A carrier with the wrong sign or unit misses the code's change by about the range rate, on every satellite.
@@ -215,7 +216,7 @@ class Smoother:
 
         arcs.scatter_samples = arcs.scatter_samples + continuous
         gain = np.maximum(1 / arcs.scatter_samples, min(dt_s / _SCATTER_S, 1 / _SCATTER_MIN_SAMPLES))
-        learning = continuous & (arcs.coasted_s == 0)  # one step counts once, and no more than the limit
+        learning = continuous & (arcs.coasted_s == 0)  # a wild sample counts no more than the limit
         arcs.scatter_m2 = arcs.scatter_m2 + learning * gain * (
             np.minimum(squared_m2, limit_m2) - arcs.scatter_m2
         )
@@ -230,6 +231,8 @@ class Smoother:
         stepped = blamed & (arcs.coasted_s > _STEP_CONFIRMED_S - 0.01)
         coasting = blamed & ~stepped
         arcs.coasted_s = np.where(coasting, arcs.coasted_s + dt_s, 0.0)
+        # Some receivers smooth their codes and reset them again and again: that is scatter, and no fault.
+        arcs.scatter_m2 = arcs.scatter_m2 + stepped * gain * np.minimum(squared_m2, _LARGEST_RESET_M**2)
         return coasting, stepped, jumped & ~coasting
 
     def _filter(

@@ -14,7 +14,7 @@ LASTING_S = 60.0
 # excluded and half with something, so these add up to all of it, and an open sky pays nothing.
 PORTIONS = {False: (1.0, 0.6), True: (0.2, 0.2)}
 _WEAK_DB, _THEIR_PART = 6.0, 0.75
-_OWN = 0.3
+_OWN = 0.3  # of the sigma: the signals of one satellite take nearly the same detour
 
 
 def widen(model: Model, rows: Rows) -> Rows:
