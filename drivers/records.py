@@ -5,7 +5,7 @@ from enum import StrEnum
 
 from drivers.arrays import Bools, Floats, Ints
 from drivers.gpstime import GpsTime
-from drivers.systems import NavMessage
+from drivers.systems import NavMessage, System
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -72,10 +72,11 @@ class HealthWarning:
 
 @dataclass(frozen=True, slots=True)
 class Klobuchar:
-    """The GPS ionosphere coefficients, in seconds and semicircles as broadcast."""
+    """Eight ionosphere coefficients, in seconds and semicircles as broadcast."""
 
     alpha: tuple[float, float, float, float]
     beta: tuple[float, float, float, float]
+    system: System = System.GPS  # whose they are: each has its own way to use them
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,6 +84,7 @@ class GalileoIonosphere:
     """The effective ionisation level a_i0 to a_i2, in solar flux units and degrees of magnetic dip."""
 
     terms: tuple[float, float, float]
+    system: System = System.GALILEO
 
 
 @dataclass(frozen=True, slots=True)

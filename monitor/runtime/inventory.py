@@ -74,10 +74,8 @@ class Inventory:
                     self.toes.add((record.satellite, record.toe.seconds))
                 case SbasMessage():
                     self.sbas[record.prn] += 1
-                case Klobuchar():
-                    self.ionosphere.add(System.GPS)
-                case GalileoIonosphere():
-                    self.ionosphere.add(System.GALILEO)
+                case Klobuchar() | GalileoIonosphere():
+                    self.ionosphere.add(record.system)
                 case StationPosition():
                     self.station = record
                 case ReceiverFix():

@@ -14,7 +14,15 @@ from drivers.formats.files import FileDecoder
 from drivers.formats.text import decode_text
 from drivers.gpstime import GpsTime
 from drivers.links.file import FileLink, open_files
-from drivers.records import Ephemeris, Klobuchar, LeapSeconds, Observations, Record, SbasMessage
+from drivers.records import (
+    Ephemeris,
+    GalileoIonosphere,
+    Klobuchar,
+    LeapSeconds,
+    Observations,
+    Record,
+    SbasMessage,
+)
 from drivers.systems import PER_SYSTEM, System, listed, system_of
 from monitor.analysis.prediction.nominal import NOMINAL, nominal
 from monitor.broadcast.ephemerides import plausible
@@ -31,6 +39,7 @@ class Navigation:
     nominal: list[str] = field(default_factory=list)  # the names of built-in constellations
     messages: list[SbasMessage] = field(default_factory=list)  # in order of time
     klobuchar: Klobuchar | None = None
+    galileo_ionosphere: GalileoIonosphere | None = None
     leap_s: int | None = None
     first_epoch: GpsTime | None = None  # of a recording
     last_epoch: GpsTime | None = None
@@ -69,6 +78,8 @@ class Navigation:
                     self.messages.append(record)
                 case Klobuchar():
                     self.klobuchar = record
+                case GalileoIonosphere():
+                    self.galileo_ionosphere = record
                 case LeapSeconds():
                     self.leap_s = record.gps_minus_utc_s
                 case Observations() if len(record.satellite):

@@ -17,6 +17,7 @@ from monitor.analysis.prediction.span import Span
 from monitor.analysis.prediction.visibility import Visibility
 from monitor.broadcast.sbas.tables import CORRECTED
 from monitor.geometry.frames import Place
+from monitor.ranging.ionosphere import NIGHT
 from monitor.ranging.settled import Signals, choose_signals
 from monitor.ranging.views import Views
 from monitor.results import Assessment, Notice, Position, ReceiverReport, Result, Severity
@@ -83,9 +84,9 @@ class Predictor:
             return SbasForecaster(self.settings, self.navigation, self.out)
         if service == "gbas":
             return GbasForecaster(self.settings)
-        return AraimForecast(
-            self.settings, self.signals, self.navigation.klobuchar, self.navigation.interval_s
-        )
+        # Galileo's model has the sigmas of GPS's, which its coefficients raise only in a storm.
+        klobuchar = self.navigation.klobuchar or (NIGHT if self.navigation.galileo_ionosphere else None)
+        return AraimForecast(self.settings, self.signals, klobuchar, self.navigation.interval_s)
 
     @cached_property
     def _dated_systems(self) -> set[int]:
