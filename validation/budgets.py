@@ -1,6 +1,7 @@
 """Loosens the budgets until failures can be counted, and counts them: python -m validation.budgets
 
-Errors are drawn at the full integrity sigmas, on the sky of a real station, and each fault at its worst size.
+Errors are drawn at the full integrity sigmas. Each draw meets each fault at the size that is worst for that
+draw, which is no kinder than the worst fixed size.
 """
 
 import os
@@ -10,145 +11,172 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import argparse
 import math
 import sys
+from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtr
 
-from monitor.integrity.exclusion import Outcome, protect
-from monitor.integrity.mhss import Allocation, Priors, major_sigma_m, predict
-from monitor.integrity.problem import Problem
-from monitor.integrity.risk import SBAS_SHARE, approach_risks, fault_free_risk
-from tests import recordings
+from monitor.integrity.exclusion import Outcome
+from monitor.integrity.mhss import VERTICAL_PART, Allocation, Priors, major_sigma_m
+from monitor.integrity.risk import SBAS_SHARE, fault_free_risk
+from validation.bulk import STEP_RATIO, STEPS, Bulk, across_and_up
+from validation.skies import corrected_sky, real_sky
 
 BUDGET = 1e-3
-# One epoch is one trial, and the priors are raised with the budget so that faults still matter.
-ALLOCATION = Allocation(0.9 * BUDGET, 0.1 * BUDGET, 0.8 * BUDGET, 0.2 * BUDGET, 0.3 * BUDGET, 1e-3, 1, 1, 0.0)
+# One epoch is one trial, so only the risk protects an approach. The priors rise with the budget.
+THRESHOLD = Allocation(0.9 * BUDGET, 0.1 * BUDGET, 0.8 * BUDGET, 0.2 * BUDGET, 0.3 * BUDGET, 1e-3, 1, 1, 0.0)
+MEASURED = replace(THRESHOLD, vertical_part=VERTICAL_PART)
+LOCAL = replace(MEASURED, one_range=True)
 SUPPORT = (Priors(1e-3, 1e-6, 1.0, 1.0), Priors(1e-3, 5e-3, 1.0, 1.0))
-STEP_RATIO, STEPS = 0.01, 150
+_SIZES = np.linspace(-1.2, 1.2, 13)  # of the fault that puts its own separation at the threshold
+_CHUNK = 100_000  # epochs
 
 
 class Rate(NamedTuple):
     what: str
     trials: int
     measured: float
-    budget: float
+    budget: float = BUDGET
 
 
-def real_sky():
-    used = [s for s in recordings.results("str17", 300)[-1].satellites if s.used]
-    az, el = np.radians([[s.az_deg, s.el_deg] for s in used]).T
-    system, sigma_m = np.array([s.id[0] == "E" for s in used], int), np.array([s.sigma_m for s in used])
-    los_enu = np.stack([np.cos(el) * np.sin(az), np.cos(el) * np.cos(az), np.sin(el)], axis=1)
-    return Problem(los_enu, system, system, sigma_m, sigma_m, np.zeros(len(used)))
+class Counter:
+    """Counts on one sky. `scale` multiplies the errors, to show that a count can fail."""
 
+    def __init__(self, sky, allocation, random, scale=1.0):
+        self.bulk, self._random = Bulk(sky, SUPPORT, allocation), random
+        self._root_m = scale * np.linalg.cholesky(np.linalg.inv(sky.weight)).T
+        separation = self.bulk.separation
+        self._p = separation.modes.p_exposure * separation.solvable
 
-def worst_faults(sky, prediction, limit_m):
-    """Each monitored mode's prior, and the fault that best passes its test while lifting the height."""
-    separation = prediction.separation
-    up = separation.projection[2]
-    for k in range(1, separation.modes.keep.shape[1]):
-        faulty = separation.modes.keep[:, k] == 0
-        direction_m = faulty * up * sky.sigma_int_m**2
-        shift = abs(up @ direction_m)
-        if shift > 1e-6:
-            error_m, sigma_m = np.linspace(0, 2 * limit_m, 400), separation.sigma_m[2, 0]
-            test_sigma_m = math.sqrt(max(separation.sigma_m[2, k] ** 2 - sigma_m**2, 1e-12))
-            harm = ndtr((error_m - limit_m) / sigma_m) * ndtr(
-                (separation.threshold_m[2, k] - error_m) / test_sigma_m
-            )
-            yield separation.modes.p[k], direction_m * error_m[harm.argmax()] / shift
+    def draws(self, count, steps=0):
+        """Chunks of (steps + 1, runs, m) stationary AR(1) errors."""
+        kept, size = 1 - STEP_RATIO, _CHUNK // (steps + 1)
+        for first in range(0, count, size):
+            errors = self._random.standard_normal((steps + 1, min(size, count - first), len(self._root_m)))
+            for step in range(steps):
+                errors[step + 1] = kept * errors[step] + math.sqrt(1 - kept**2) * errors[step + 1]
+            yield errors @ self._root_m
 
+    def _faults_m(self, k):
+        """For each axis, the fault of mode k that moves it most for its misfit, sized to the threshold."""
+        separation = self.bulk.separation
+        direction_m = separation.difference[..., k] @ self._root_m.T @ self._root_m
+        # With Δ_k's covariance to the ranges, what the subset sees is a change of position: take that out.
+        subset = np.flatnonzero(separation.modes.keep[:, k])
+        fit = np.linalg.lstsq(separation.design[subset], direction_m[:, subset].T)[0]
+        direction_m = (direction_m - (separation.design @ fit).T) * (separation.modes.keep[:, k] == 0)
+        shift = np.vecdot(direction_m, separation.difference[..., k])
+        moves = np.abs(shift) > 1e-9
+        return direction_m[moves] * (separation.threshold_m[moves, k] / shift[moves])[:, None]
 
-def araim_epochs(sky, random, trials):
-    """False alerts and misleading information, through the monitor's own detection and exclusion."""
-    nobody, prediction = np.zeros(len(sky.clock), bool), predict(sky, SUPPORT, ALLOCATION)
+    def _modes(self, trials):
+        """Each mode, its faults, and its runs: `trials` with no fault, and a tenth of that shared by prior."""
+        if self._p[0]:
+            yield 0, np.zeros((1, len(self._root_m))), trials
+        for k in (np.flatnonzero(self._p[1:]) + 1).tolist():
+            faults_m = (_SIZES[:, None, None] * self._faults_m(k)).reshape(-1, len(self._root_m))
+            yield k, faults_m, math.ceil(trials / 10 * self._p[k] / self._p[1:].sum())
 
-    def rates(fault_m, count):
-        alerts = misleading = 0
-        for y_m in fault_m + random.normal(size=(count, len(nobody))) * sky.sigma_int_m:
-            verdict = protect(sky, y_m, SUPPORT, ALLOCATION, nobody)
-            east_m, north_m, up_m = verdict.correction_enu_m
-            alerts += verdict.outcome is not Outcome.PASSED
-            if verdict.vpl_m is not None:
-                misleading += abs(up_m) > verdict.vpl_m or math.hypot(east_m, north_m) > verdict.hpl_m
-        return alerts / count, misleading / count
+    def false_alerts(self, trials):
+        return sum(np.count_nonzero(~self.bulk.judge(y_m[0])[0]) for y_m in self.draws(trials)) / trials
 
-    false_alerts, risk = rates(0.0, trials)
-    faults = list(worst_faults(sky, prediction, float(prediction.vpl_m)))
-    risk += sum(p * rates(fault_m, trials // 50)[1] for p, fault_m in faults)
-    total = trials + len(faults) * (trials // 50)
-    yield Rate("ARAIM false alerts, per epoch", trials, false_alerts, BUDGET)
-    yield Rate(
-        "ARAIM misleading information, per epoch", total, risk + float(prediction.p_not_monitored), BUDGET
-    )
+    def misleading(self, trials):
+        """With nothing excluded, and after an exclusion; unmonitored faults always mislead."""
+        bulk, risk = self.bulk, float(self.bulk.bound.p_not_monitored)
+        for k, faults_m, count in self._modes(trials):
+            for (noise_m,) in self.draws(count):
+                failed = np.zeros(len(noise_m), bool)
+                for fault_m in faults_m:
+                    maybe = np.flatnonzero(bulk.misleads(noise_m + fault_m, [k]))
+                    failed[maybe[bulk.misleads(noise_m[maybe] + fault_m)]] = True
+                risk += self._p[k] * failed.sum() / count
+        return risk + self._after_exclusion(trials // 100)
 
+    def _after_exclusion(self, count):
+        """Through the monitor itself, with faults about their thresholds. It also checks the bulk decisions."""
+        bulk, p, wrong, each_limits_m = self.bulk, self._p[1:], 0, self.limits_m()
+        for y_m in next(self.draws(count))[0]:
+            faults_m = self._faults_m(1 + self._random.choice(len(p), p=p / p.sum()))
+            if len(faults_m):
+                y_m = y_m + self._random.choice(faults_m) * self._random.uniform(-2, 2)
+            bulk.check(y_m, verdict := bulk.verdict(y_m), each_limits_m)
+            if verdict.outcome is Outcome.REPAIRED:
+                wrong += (across_and_up(verdict.correction_enu_m) > [verdict.hpl_m, verdict.vpl_m]).any()
+        return p.sum() * wrong / count
 
-def _approaches(sky, random, count):
-    """The range errors, (count, n), at the start and after each step."""
-    errors = random.normal(size=(count, len(sky.clock)))
-    for _ in range(STEPS + 1):
-        yield errors * sky.sigma_int_m
-        errors = (1 - STEP_RATIO) * errors + random.normal(size=errors.shape) * math.sqrt(
-            1 - (1 - STEP_RATIO) ** 2
+    def limits_m(self):
+        """The tightest limits that a perfect epoch meets; for measured levels, also some looser ones."""
+        bulk = self.bulk
+        levels_m, perfect_m = np.array([bulk.bound.hpl_m, bulk.bound.vpl_m]), np.zeros((1, len(self._root_m)))
+        least = brentq(lambda factor: bulk.usable(perfect_m, factor * levels_m)[0] - 0.5, 0.5, 20, xtol=1e-4)
+        factors = (1.001,) if bulk.bound.terms is None else (1.05, 1.2, 1.4, 1.7)
+        return [factor * least * levels_m for factor in factors]
+
+    def failed_approaches(self, trials):
+        """Those with a usable epoch beyond a limit, against the limits that give the most."""
+        bulk, each_limits_m = self.bulk, self.limits_m()
+        risks = np.full(len(each_limits_m), float(bulk.bound.p_not_monitored))
+        for k, faults_m, count in self._modes(trials):
+            for noise_m in self.draws(count, STEPS):
+                runs, noise_m = noise_m.shape[1], noise_m.reshape(-1, noise_m.shape[2])
+                failed = np.zeros((len(risks), runs), bool)
+                error_m = bulk.separation.projection @ noise_m.T
+                for fault_m in faults_m:
+                    size_m = across_and_up(error_m + (bulk.separation.projection @ fault_m)[:, None])
+                    for own, limits_m in zip(failed, each_limits_m, strict=True):
+                        at = np.flatnonzero((size_m > limits_m[:, None]).any(axis=0))
+                        at = at[~own[at % runs]]
+                        if len(at) and len(at := at[bulk.usable(noise_m[at] + fault_m, limits_m, [k])]):
+                            own[at[bulk.usable(noise_m[at] + fault_m, limits_m)] % runs] = True
+                risks += self._p[k] * failed.sum(axis=1) / count
+        return risks.max()
+
+    def fault_free_approaches(self, trials):
+        """SBAS's standard risk, against the limit at which it is the budget."""
+        separation = self.bulk.separation
+        sigmas_m = float(separation.sigma_m[2, 0]), float(major_sigma_m(separation.covariance_m2)[0])
+        limit_m = brentq(
+            lambda m: fault_free_risk(*sigmas_m, 0, 0, m, m, STEP_RATIO, STEPS, SBAS_SHARE)[0] - BUDGET,
+            1,
+            200,
         )
+        errors_m = (across_and_up((y_m @ separation.projection.T).T) for y_m in self.draws(trials, STEPS))
+        return sum((error_m > limit_m).any(axis=(0, 2)).sum() for error_m in errors_m) / trials
 
 
-def _failures(sky, separation, random, count, limit_m, fault_m=0.0, tested=False):
-    """The share of approaches that pass a limit at some epoch whose tests raise no alert."""
-    failed = np.zeros(count, bool)
-    for y_m in _approaches(sky, random, count):
-        y_m += fault_m
-        east_m, north_m, up_m = separation.projection @ y_m.T
-        beyond = np.flatnonzero((np.abs(up_m) > limit_m) | (np.hypot(east_m, north_m) > limit_m))
-        if tested:
-            quiet = (np.abs(y_m[beyond] @ separation.difference) <= separation.threshold_m[:, None]).all(
-                axis=(0, 2)
-            )
-            beyond = beyond[quiet]
-        failed[beyond] = True
-    return failed.mean()
-
-
-def approaches(sky, random, trials):
-    """Each against the alert limit at which the stated risk is the loosened budget."""
-    verdict = protect(sky, np.zeros(len(sky.clock)), SUPPORT, ALLOCATION, np.zeros(len(sky.clock), bool))
-    prediction, separation = verdict.bound, verdict.bound.separation
-
-    limit_m = brentq(lambda m: approach_risks(prediction, m, m, STEP_RATIO, STEPS)[0] - BUDGET, 1, 200)
-    faults = list(worst_faults(sky, prediction, limit_m))
-    risk = _failures(sky, separation, random, trials, limit_m, tested=True) + float(
-        prediction.p_not_monitored
-    )
-    risk += sum(
-        p * _failures(sky, separation, random, trials // 50, limit_m, fault_m, True) for p, fault_m in faults
-    )
-    yield Rate("ARAIM failed approaches", trials + len(faults) * (trials // 50), risk, BUDGET)
-
-    sigmas_m = float(separation.sigma_m[2, 0]), float(major_sigma_m(separation.covariance_m2)[0])
-    limit_m = brentq(
-        lambda m: fault_free_risk(*sigmas_m, 0, 0, m, m, STEP_RATIO, STEPS, SBAS_SHARE)[0] - BUDGET, 1, 200
-    )
-    measured = _failures(sky, separation, random, 4 * trials, limit_m)
-    yield Rate("SBAS failed approaches, fault-free", 4 * trials, measured, BUDGET)
+def araim(frequencies, weak, allocation, random, trials):
+    counter = Counter(real_sky(frequencies, weak), allocation, random)
+    form = "threshold" if allocation.vertical_part is None else "measured"
+    case = f"ARAIM, {form}, {'weak' if weak else 'strong'} sky, {('one frequency', 'two')[frequencies - 1]}"
+    yield Rate(f"{case}: misleading epochs", trials, counter.misleading(trials))
+    yield Rate(f"{case}: failed approaches", trials // 2, counter.failed_approaches(trials // 2))
 
 
 def measure(trials, seed=0):
-    sky, random = real_sky(), np.random.default_rng(seed)
-    return [rate for part in (araim_epochs, approaches) for rate in part(sky, random, trials)]
+    random = np.random.default_rng(seed)
+    for weak, frequencies in product((False, True), (2, 1)):
+        yield from araim(frequencies, weak, MEASURED, random, trials)
+    yield from araim(2, False, THRESHOLD, random, trials)
+    yield Rate("ARAIM: false alerts", trials, Counter(real_sky(), MEASURED, random).false_alerts(trials))
+    local = Counter(corrected_sky(), LOCAL, random)
+    yield Rate("SBAS and GBAS: false alerts", 10 * trials, local.false_alerts(10 * trials))
+    yield Rate("SBAS and GBAS, one faulty range: misleading epochs", trials, local.misleading(trials))
+    yield Rate("SBAS and GBAS, one faulty range: failed approaches", trials, local.failed_approaches(trials))
+    yield Rate("SBAS, no fault: failed approaches", 2 * trials, local.fault_free_approaches(2 * trials))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=100_000)
     parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    rates = measure(arguments.trials, arguments.seed)
-    print("| Rate | Trials | Measured | Budget | Share |\n|---|--:|--:|--:|--:|")
-    for what, trials, measured, budget in rates:
-        print(f"| {what} | {trials:,} | {measured:.1e} | {budget:.0e} | {measured / budget:.2f} |")
-    return 0 if all(rate.measured <= rate.budget for rate in rates) else 1
+    arguments, kept = parser.parse_args(), True
+    print("| Rate | Trials | Measured | Share of the budget |\n|---|--:|--:|--:|")
+    for what, trials, measured, budget in measure(arguments.trials, arguments.seed):
+        print(f"| {what} | {trials:,} | {measured:.1e} | {measured / budget:.2f} |", flush=True)
+        kept &= measured <= budget
+    return 0 if kept else 1
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The seeded fault campaign: python -m validation.campaign [--repeats N] [--seed S] [SCENE...]"""
+"""The seeded fault campaign: python -m validation.campaign [--repeats N] [--fault KIND] [SCENE...]"""
 
 import os
 
@@ -32,33 +32,66 @@ class Run(NamedTuple):
 
     @property
     def failed(self):
-        return bool(self.outcome.failures or (self.within and self.outcome.misleading))
+        return bool(
+            self.outcome.failures or self.outcome.unheeded or (self.within and self.outcome.misleading)
+        )
 
 
-def run_scene(name, repeats, seed=0, leave_out=()):
+def run_scene(name, repeats, seed=0, chosen=lambda threat: True):
     within, outside = threats.THREATS[name.split()[0]]
     timed = threats.one_local if name.startswith("gbas") else threats.one_step  # GBAS corrects the others
     runs = []
-    for threat in (kind for kind in (*within, *outside) if kind not in leave_out):
+    for threat in filter(chosen, (*within, *outside)):
         random = np.random.default_rng([seed, zlib.crc32(f"{name} {threat.__name__}".encode())])
         for _ in range(repeats):
-            onset = 0 if threat is threats.from_first_epoch else int(random.choice(scenes.scene(name).onsets))
+            onset = 0 if threat in threats.AT_FIRST_EPOCH else int(random.choice(scenes.scene(name).onsets))
             spoiler = threat(threats.Draw(name, onset, random))
             gross = threat is timed and abs(spoiler.faults[0].step_m) >= _GROSS_M and "esbc" not in name
             outcome = trials.run(name, onset, spoiler)
             runs.append(
-                Run(name, threat.__name__, threat in within, onset, repr(spoiler.faults), gross, outcome)
+                Run(
+                    name,
+                    threat.__name__,
+                    threat in within,
+                    onset,
+                    f"{spoiler.faults} {spoiler.note}",
+                    gross,
+                    outcome,
+                )
             )
     return runs
 
 
-def _scene_report(name, repeats, seed):
+class Report(NamedTuple):
+    scene: str
+    runs: list
+    epochs: int  # of the settled, fault-free run
+    usable: float
+    false_alerts: int
+
+    @property
+    def usable_with_faults(self):
+        """Of the runs within the threat model that begin settled."""
+        outcomes = [run.outcome for run in self.runs if run.within and run.onset]
+        return sum(o.usable for o in outcomes) / max(sum(o.epochs for o in outcomes), 1)
+
+    def too_seldom_usable(self, with_faults=True):
+        """A monitor that states no level never misleads, and must not pass for that."""
+        short = with_faults and self.usable_with_faults < scenes.LEAST_USABLE_WITH_FAULTS
+        return short or self.usable < scenes.LEAST_USABLE
+
+
+def report_of(name, runs):
     clean = trials.settled(name)[1][scenes.scene(name).onsets[0] :]
     false_alerts = sum(result.status is Status.ALARM or bool(result.excluded) for result in clean)
-    runs = run_scene(name, repeats, seed)
-    failed = sum(run.failed for run in runs)
-    print(f"{name}: {len(runs)} runs, {failed} failed", file=sys.stderr, flush=True)
-    return runs, len(clean), false_alerts
+    return Report(name, runs, len(clean), statistics.mean(r.status.usable for r in clean), false_alerts)
+
+
+def _scene_report(name, repeats, seed, faults):
+    runs = run_scene(name, repeats, seed, lambda threat: not faults or threat.__name__ in faults)
+    failed = [f"FAILED {run}" for run in runs if run.failed]
+    print(f"{name}: {len(runs)} runs, {len(failed)} failed", *failed, sep="\n", file=sys.stderr, flush=True)
+    return report_of(name, runs)
 
 
 def _table(runs):
@@ -84,13 +117,14 @@ def main():
     parser.add_argument("scenes", nargs="*", help="words that a scene's name must hold")
     parser.add_argument("--repeats", type=int, default=20, help="runs of each fault on each scene")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--fault", action="append", help="only this kind, such as one_step")
+    parser.add_argument("--jobs", type=int, help="processes; by default, one for each core")
     arguments = parser.parse_args()
     names = [name for name in scenes.NAMES if all(word in name for word in arguments.scenes)]
-    with ProcessPoolExecutor() as pool:
-        reports = list(
-            pool.map(partial(_scene_report, repeats=arguments.repeats, seed=arguments.seed), names)
-        )
-    runs = [run for report in reports for run in report[0]]
+    each = partial(_scene_report, repeats=arguments.repeats, seed=arguments.seed, faults=arguments.fault)
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        reports = list(pool.map(each, names))
+    runs = [run for report in reports for run in report.runs]
 
     for title, within in (("Within", True), ("Outside", False)):
         chosen = [run for run in runs if run.within == within]
@@ -102,11 +136,18 @@ def main():
                 f"{service}: {len(delays_s)} steps of {_GROSS_M:.0f} m or more were announced after "
                 f"{statistics.median(delays_s):.0f} s (median), {max(delays_s):.0f} s at most"
             )
-    for name, (_, epochs, false_alerts) in zip(names, reports, strict=True):
-        print(f"{name}: with no fault, {false_alerts} of {epochs} epochs had an alarm or an exclusion")
+    if detected := [run.outcome for run in runs if run.outcome.detected]:
+        unheeded = sum(outcome.unheeded for outcome in detected)
+        print(
+            f"auto: ARAIM detected {len(detected)} faults; SBAS was then usable and wrong in {unheeded} epochs"
+        )
+    print("\n| Scene | Epochs with no fault | Alerts | Usable | Usable with faults |\n|---|--:|--:|--:|--:|")
+    for r in reports:
+        print(f"| {r.scene} | {r.epochs} | {r.false_alerts} | {r.usable:.1%} | {r.usable_with_faults:.1%} |")
     failed = [run for run in runs if run.failed]
-    for run in failed:
-        print("FAILED", run)
+    failed += [f"{r.scene} is too seldom usable" for r in reports if r.too_seldom_usable(not arguments.fault)]
+    for failure in failed:
+        print("FAILED", failure)
     return 1 if failed else 0
 
 

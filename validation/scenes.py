@@ -1,11 +1,14 @@
 """The fault-free data that the campaign spoils: real recordings and simulations, for each service."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
+
+import numpy as np
 
 from drivers.formats.files import FileDecoder
 from drivers.records import Observations, SbasMessage
+from drivers.signals import GAMMA
 from monitor.geometry.frames import ecef_from_geodetic
 from monitor.pipeline import Pipeline
 from monitor.settings import Settings
@@ -42,6 +45,23 @@ class Scene:
 
 def feed(pipeline, origin, record):
     return pipeline.receive(record) if origin == RECEIVER else pipeline.reference(origin, record)
+
+
+def with_rows(epoch, rows):
+    """The epoch with only these rows, or with some of them twice."""
+    arrays = (each.name for each in fields(epoch) if isinstance(getattr(epoch, each.name), np.ndarray))
+    return replace(epoch, **{name: getattr(epoch, name)[rows] for name in arrays})
+
+
+def on_l1(record):
+    """What a receiver with one frequency would have given."""
+    if not isinstance(record, Observations):
+        return record
+    return with_rows(record, np.abs(GAMMA[record.signal] - 1) < 0.05)
+
+
+def _one_frequency(given):
+    return replace(given, events=[(origin, on_l1(record)) for origin, record in given.events])
 
 
 def _merged(receiver, *references):
@@ -105,15 +125,27 @@ _MAKERS = {
     "araim vehicle": lambda: _real("vehicle", (60, 150)),
     "araim simulated": lambda: _simulated("approach", (150, 350), service="araim", antenna="airborne"),
     "araim simulated, study ISD": lambda: _simulated("parked", (150, 350), service="araim", isd="study"),
+    # With no model of the ionosphere, one frequency cannot reach `lpv`.
+    "araim str17, one frequency": lambda: _one_frequency(_real("str17", (200, 500), 800, hal=200, val=300)),
+    "araim simulated, grid": lambda: _simulated("sbas", (300, 400), service="araim"),
+    "araim simulated, grid, one frequency": lambda: _one_frequency(scene("araim simulated, grid")),
+    "auto simulated": lambda: _simulated("sbas", (300, 400), service="auto"),
+    "sbas simulated, airborne": lambda: _simulated("sbas", (300, 400), service="sbas", antenna="airborne"),
     "sbas crescent": _crescent,
     "sbas simulated": lambda: _simulated("sbas", (300, 400), service="sbas"),
     "gbas str24, D1": lambda: _differential("str24", *_STR17, (300, 700), "d1"),
     "gbas str24, C": lambda: _differential("str24", *_STR17, (300, 700), "c"),
     "gbas str24, E": lambda: _differential("str24", *_STR17, (300, 700), "e"),
     "gbas vehicle, D1": lambda: _differential("vehicle", *_KAMAKURA, (120, 180), "d1"),
-    "gbas simulated": lambda: _simulated("gbas", (250, 400), service="gbas"),
+    # The approach comes within the references' reach after 435 s.
+    "gbas simulated": lambda: _simulated("gbas", (450, 500), service="gbas"),
+    "gbas simulated, airborne": lambda: _simulated("gbas", (450, 500), service="gbas", antenna="airborne"),
 }
 NAMES = tuple(_MAKERS)
+
+# An open sky should be usable but for the odd epoch. Faults may cost a constellation, a cold start or the
+# corrections, but most are of one satellite, which a sound monitor does without.
+LEAST_USABLE, LEAST_USABLE_WITH_FAULTS = 0.95, 0.5
 
 
 @cache

@@ -11,7 +11,7 @@ from drivers.records import Ephemeris, Observations
 from drivers.signals import SPEED_OF_LIGHT_M_S
 from drivers.systems import PER_SYSTEM, System, satellite_named
 from monitor.simulation.faults import Fault
-from validation import trials
+from validation import mishaps, trials
 from validation.scenes import scene
 from validation.trials import Spoiler
 
@@ -36,6 +36,12 @@ class Draw:
 
     def satellites(self, count):
         return self.random.choice(self.in_use, count, replace=False).tolist()
+
+    def ephemerides(self, satellite):
+        """Those heard before the onset that may be in force."""
+        given, time = scene(self.name), self.time
+        heard = (r for _, r in given.events[: given.epochs[self.onset]] if isinstance(r, Ephemeris))
+        return [e for e in heard if e.satellite == satellite and abs(e.toe - time) < 15_000]
 
     def size(self, least, most):
         return self.random.choice([-1, 1]) * math.exp(self.random.uniform(math.log(least), math.log(most)))
@@ -92,6 +98,12 @@ def all_gps(draw):
     return _constellation(draw, System.GPS)
 
 
+def gps_in_height(draw):
+    """GPS agrees with itself on a height that is soon far off, so that only Galileo can tell."""
+    size = {"step_m": draw.size(30, 500)} if draw.random.random() < 0.5 else {"ramp_m_s": draw.size(0.3, 3)}
+    return replace(_spoiler([Fault(system=System.GPS, height=True, **size)], range(PER_SYSTEM)), epochs=150)
+
+
 def from_first_epoch(draw):
     return replace(one_local(draw), epochs=scene(draw.name).onsets[0] + 20)
 
@@ -121,11 +133,7 @@ def ephemeris(draw):
             return replace(record, af0=record.af0 + size_m / SPEED_OF_LIGHT_M_S)
         return replace(record, m0=record.m0 + 5 * size_m / record.sqrt_a**2)
 
-    given = scene(draw.name)
-    heard = [
-        record for _, record in given.events[: given.epochs[draw.onset]] if isinstance(record, Ephemeris)
-    ]
-    own = [e for e in heard if e.satellite == satellite and abs(e.toe - draw.time) < 15_000]
+    own = draw.ephemerides(satellite)
     return Spoiler(frozenset([satellite]), change=change, first=tuple(map(change, own)))
 
 
@@ -157,12 +165,21 @@ def under_threshold(draw):
     return Spoiler(frozenset([satellite]), faults, local=True, epochs=int(rise_s) + 80)
 
 
-_ANY_ONE_RANGE = (slip, ephemeris, from_first_epoch, under_threshold)
+_ANY_SERVICE = (
+    *(one_step, one_ramp, slip, ephemeris, from_first_epoch, under_threshold),
+    *(mishaps.wild_sample, mishaps.unused_code, mishaps.unhealthy, mishaps.galileo_drift),
+)
+_OF_REFERENCES = (mishaps.corrections_stop, mishaps.reference_swapped, mishaps.reference_jumps)
+AT_FIRST_EPOCH = (from_first_epoch, mishaps.front)
 
 # For each service, the faults within its threat model and those outside it.
 THREATS = {
-    "araim": ((one_step, one_ramp, two, all_galileo, *_ANY_ONE_RANGE), (all_gps,)),
+    "araim": ((*_ANY_SERVICE, two, all_galileo, mishaps.front), (all_gps, mishaps.reflections)),
     # An SBAS's own ground segment answers for the satellites, and injected faults get past it.
-    "sbas": ((one_step, one_ramp, *_ANY_ONE_RANGE), (two, all_gps)),
-    "gbas": ((one_step, one_ramp, two, all_galileo, all_gps, one_local, *_ANY_ONE_RANGE), (two_local,)),
+    "sbas": ((*_ANY_SERVICE, mishaps.weakly_checked), (two, all_gps, mishaps.reflections)),
+    "auto": ((*_ANY_SERVICE, all_galileo), (all_gps, gps_in_height, mishaps.reflections)),
+    "gbas": (
+        (*_ANY_SERVICE, two, all_galileo, all_gps, one_local, mishaps.weakly_checked, *_OF_REFERENCES),
+        (two_local, mishaps.reflections, mishaps.reference_nudged, mishaps.reference_carried),
+    ),
 }

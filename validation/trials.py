@@ -24,6 +24,9 @@ class Spoiler:
     first: tuple = ()  # records given at the onset
     local: bool = False  # the references do not see it
     epochs: int = 60
+    reference: Callable | None = None  # from a reference's index and record to another record, or to None
+    banned: bool = False  # the victims may not be used at all
+    note: str = ""  # what was drawn besides the faults
 
 
 @dataclass
@@ -35,7 +38,9 @@ class Outcome:
     worst_ratio: float = 0.0  # of error to level
     alert_s: float | None = None  # from the onset to the first exclusion of a victim, or alarm
     wrongly_excluded: bool = False
-    failures: int = 0  # internal errors
+    failures: int = 0  # internal errors, and epochs that use a banned satellite
+    detected: bool = False  # ARAIM, beside other services, has alarmed or has excluded a victim
+    unheeded: int = 0  # from then on, epochs in which another service is usable and over its level
 
 
 @cache
@@ -69,8 +74,14 @@ def _spoiled_results(name, onset, spoiler):
         if origin == RECEIVER or not spoiler.local:
             record = injector.apply(record) if isinstance(record, Observations) else record
             record = spoiler.change(record) if spoiler.change else record
-        if result := feed(pipeline, origin, record):
+        if origin != RECEIVER and spoiler.reference:
+            record = spoiler.reference(origin, record)
+        if record is not None and (result := feed(pipeline, origin, record)):
             yield result
+
+
+def _objects(assessment, victims):
+    return assessment.status is Status.ALARM or bool(victims & set(assessment.excluded))
 
 
 def run(name, onset, spoiler, until_alert=False):
@@ -85,8 +96,13 @@ def run(name, onset, spoiler, until_alert=False):
         outcome.misleading_usable += ratio > 1 and result.status.usable
         outcome.worst_ratio = max(outcome.worst_ratio, ratio)
         outcome.failures += "internal_error" in result.reasons
+        outcome.failures += spoiler.banned and any(s.used and s.id in victims for s in result.satellites)
+        if services := dict(result.services or {}):
+            outcome.detected |= _objects(services.pop("araim"), victims)
+            if outcome.detected:
+                outcome.unheeded += any(a.status.usable and error_ratio(a) > 1 for a in services.values())
         outcome.wrongly_excluded |= bool(set(result.excluded) - victims - set(unspoiled.excluded))
-        if outcome.alert_s is None and (result.status is Status.ALARM or victims & set(result.excluded)):
+        if outcome.alert_s is None and _objects(result, victims):
             outcome.alert_s = GpsTime(result.gps_week, result.gps_tow_s) - start
             if until_alert:
                 break
