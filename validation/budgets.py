@@ -72,7 +72,7 @@ class Counter:
         return direction_m[moves] * (separation.threshold_m[moves, k] / shift[moves])[:, None]
 
     def _modes(self, trials):
-        """Each mode, its faults, and its runs: `trials` with no fault, and a tenth of that shared by prior."""
+        """Each mode, its faults, and its runs: `trials` with no fault, and a tenth shared by prior."""
         if self._p[0]:
             yield 0, np.zeros((1, len(self._root_m))), trials
         for k in (np.flatnonzero(self._p[1:]) + 1).tolist():
@@ -95,7 +95,7 @@ class Counter:
         return risk + self._after_exclusion(trials // 100)
 
     def _after_exclusion(self, count):
-        """Through the monitor itself, with faults about their thresholds. It also checks the bulk decisions."""
+        """Through the monitor itself, with faults about their thresholds. It checks `Bulk` too."""
         bulk, p, wrong, each_limits_m = self.bulk, self._p[1:], 0, self.limits_m()
         for y_m in next(self.draws(count))[0]:
             faults_m = self._faults_m(1 + self._random.choice(len(p), p=p / p.sum()))

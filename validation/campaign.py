@@ -138,9 +138,7 @@ def main():
             )
     if detected := [run.outcome for run in runs if run.outcome.detected]:
         unheeded = sum(outcome.unheeded for outcome in detected)
-        print(
-            f"auto: ARAIM detected {len(detected)} faults; SBAS was then usable and wrong in {unheeded} epochs"
-        )
+        print(f"auto: ARAIM detected {len(detected)} faults; SBAS then misled in {unheeded} epochs")
     print("\n| Scene | Epochs with no fault | Alerts | Usable | Usable with faults |\n|---|--:|--:|--:|--:|")
     for r in reports:
         print(f"| {r.scene} | {r.epochs} | {r.false_alerts} | {r.usable:.1%} | {r.usable_with_faults:.1%} |")

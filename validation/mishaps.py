@@ -112,7 +112,7 @@ def weakly_checked(draw):
 
 
 def unhealthy(draw):
-    """A satellite says so in ephemerides that are otherwise the same, and then drifts. It must not be used."""
+    """A satellite says so in ephemerides that are otherwise the same, and drifts. It must not be used."""
     (satellite,) = draw.satellites(1)
 
     def change(record):

@@ -124,6 +124,34 @@ MUTATIONS = [
     Mutation("shrink the GBAS multiplier", _INTEGRITY + "gbas.py", "4: 5.847", "4: 5.6", "services/gbas"),
     Mutation("skip the watchdog", "monitor/runtime/clocks.py", "_GRACE_S = 1.5", "_GRACE_S = 1e9", "runtime"),
     Mutation(
+        "leave the separation out of the measured level",
+        _INTEGRITY + "measured.py",
+        "((self.offset_m + self.reach * self.sigma_m) *",
+        "((self.reach * self.sigma_m) *",
+        "../validation/test_budgets.py",
+    ),
+    Mutation(
+        "state the standard's level alone",
+        _SERVICES + "local_faults.py",
+        "    if bound is not None:",
+        "    if False:",
+        "../validation/test_short_campaign.py -k weakly",
+    ),
+    Mutation(
+        "widen nothing for reflections",
+        "monitor/solver/reflections.py",
+        "sigma_m(model.selection.satellite) ** 2",
+        "sigma_m(model.selection.satellite) * 0",
+        "../validation/test_short_campaign.py -k reflections",
+    ),
+    Mutation(
+        "let each service ignore the others",
+        "monitor/status/agreement.py",
+        "if len(assessments) < 2:",
+        "if True:",
+        "../validation/test_short_campaign.py -k heeded",
+    ),
+    Mutation(
         "keep levels in an alarm",
         "monitor/status/requirements.py",
         "if assessment.status is Status.ALARM:",
@@ -143,13 +171,15 @@ def first_failure(mutation, folder):
         "PYTHONPATH": str(folder),
         "PYTHONDONTWRITEBYTECODE": "1",
     }
+    paths, _, keyword = mutation.tests.partition(" -k ")
     command = [
         sys.executable,
         "-m",
         "pytest",
         "-xq",
         "--tb=no",
-        *(f"tests/monitor/{name}" for name in mutation.tests.split()),
+        *(os.path.normpath(f"tests/monitor/{name}") for name in paths.split()),
+        *("-k", keyword),
     ]
     output = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True).stdout
     path.write_text(sound)

@@ -14,12 +14,11 @@ from collections import defaultdict
 import numpy as np
 from scipy.special import ndtri
 
-from drivers.records import Observations
-from drivers.systems import SATELLITE_NAMES
-from monitor.ranging.smoothing import Smoother
-from monitor.ranging.variances import LONG
+from monitor.ranging.antenna import variance_m2
+from monitor.ranging.signal_rows import signal_rows, smoothed_m
 from tests import recordings
-from validation import trials
+from validation import delays, trials
+from validation.skies import surveyed
 
 _SURVEYED = ("str17", "str24", "esbc", "vehicle", "legacy")
 _DIFFERENTIAL = ("gbas str24, C", "gbas str24, D1", "gbas str24, E", "gbas vehicle, D1")
@@ -57,31 +56,33 @@ def total_errors(results):
 
 
 def receiver_errors(name, antenna):
-    """Smoothed two-frequency code against its carrier, levelled over each long arc, in `receiver_m`.
+    """Each signal's smoothed code against its divergence-free carrier, levelled over each arc, in sigmas.
 
     The orbit's sigma hides the antenna model in the total, so this looks at noise and multipath alone.
     """
-    smoother, arcs, ended = Smoother(), defaultdict(list), []
-    epochs = [record for record in recordings.records(name) if isinstance(record, Observations)]
-    for epoch, result in zip(epochs, recordings.results(name, antenna=antenna), strict=True):
-        ranges, sigmas_m = (
-            smoother.update(epoch),
-            {(s.id, s.signals): s.terms for s in result.satellites if s.used},
-        )
-        combinations = ranges.combinations
-        carrier_m, _ = combinations.form(epoch.phase_cycles * combinations.wavelength_m)
-        for column in np.flatnonzero(combinations.dual & np.isfinite(carrier_m)):
-            key = SATELLITE_NAMES[combinations.satellite[column]], combinations.name(column)
-            if ranges.samples[column] == 1:
-                ended.append(arcs.pop(key, []))
-            sigma_m = sigmas_m[key].receiver_m if key in sigmas_m else np.nan
-            both_m = np.array([ranges.code_m[column], ranges.smoothed_m[LONG, column]]) - carrier_m[column]
-            arcs[key].append((epoch.time.seconds, *both_m, sigma_m))
+    arcs, ended = defaultdict(list), []
+    for sky in (sky for sky in surveyed(recordings.records(name)) if sky.view):
+        ranges, combinations = sky.ranges, sky.ranges.combinations
+        rows = signal_rows(combinations, sky.selection)
+        range_m, filters = smoothed_m(ranges, rows, np.inf)
+        sigma_m = np.sqrt(variance_m2(antenna, ranges, rows.column, sky.view.el_rad[rows.owner], filters))
+        free_m, apart_m = combinations.form(ranges.observations.phase_cycles * combinations.wavelength_m)
+        carrier_m = free_m[filters] + (combinations.weight[filters] + rows.second) * apart_m[filters]
+        used = (sky.selection.healthy & sky.view.above_mask)[rows.owner] & combinations.dual[filters]
+        both_m = np.array([ranges.code_m[rows.column], range_m]) - carrier_m
+        for row in np.flatnonzero(used & np.isfinite(both_m).all(axis=0)):
+            key = sky.selection.names[rows.owner[row]], rows.signals[rows.owner[row]], rows.second[row]
+            arc = arcs[key]
+            if arc and (
+                ranges.samples[filters[row]] == 1 or ranges.time.seconds - arc[-1][0] > ranges.dt_s + 0.1
+            ):
+                ended.append(arcs.pop(key))
+            arcs[key].append((ranges.time.seconds, *both_m[:, row], sigma_m[row]))
     long_arcs = [
         np.array(arc).T for arc in (*ended, *arcs.values()) if arc and arc[-1][0] - arc[0][0] >= _LONG_ARC_S
     ]
     errors = np.concatenate(
-        [(smoothed_m - code_m.mean()) / sigma_m for _, code_m, smoothed_m, sigma_m in long_arcs]
+        [(range_m - code_m.mean()) / sigma_m for _, code_m, range_m, sigma_m in long_arcs]
     )
     return errors[np.isfinite(errors)]
 
@@ -103,6 +104,10 @@ def main():
     for name in _SURVEYED[:4]:
         factors.append(_row(name, "receiver, ground model", receiver_errors(name, "ground")))
         _row(name, "receiver, airborne model", receiver_errors(name, "airborne"))
+    for name in delays.NAMES:
+        for model, (error_m, sigma_m) in delays.model_errors(delays.records(name)).items():
+            what = f"ionosphere, {model}, {np.sqrt(np.mean(error_m**2)):.1f} m RMS"
+            factors.append(_row(name, what, error_m / sigma_m))
     return 0 if max(factors) < 1 else 1
 
 

@@ -6,16 +6,17 @@ import pytest
 from monitor.simulation.faults import Fault
 from tests import recordings
 from tests.support import ROOT
-from validation import budgets, campaign, mutations, overbounds, threats, trials
+from validation import campaign, delays, mishaps, mutations, overbounds, threats, trials
 
 
 @pytest.mark.parametrize("scene", ["araim str17", "sbas crescent", "gbas vehicle, D1"])
 def test_no_fault_within_the_threat_model_misleads(scene):
     # The search for thresholds is the slow part; the next test has it for one satellite.
-    runs = [run for run in campaign.run_scene(scene, 1, leave_out=(threats.under_threshold,)) if run.within]
-    assert [run for run in runs if run.outcome.misleading or run.outcome.failures] == []
+    within = set(threats.THREATS[scene.split()[0]][0]) - {threats.under_threshold}
+    runs = campaign.run_scene(scene, 1, chosen=within.__contains__)
+    assert [run for run in runs if run.failed] == []
     assert any(run.outcome.alert_s is not None for run in runs)
-    assert sum(run.outcome.usable for run in runs) > 100
+    assert not campaign.report_of(scene, runs).too_seldom_usable()
 
 
 def test_a_creeping_fault_is_found_before_it_misleads():
@@ -30,11 +31,39 @@ def test_the_campaign_sees_a_fault_outside_the_threat_model_mislead():
     assert outcome.misleading_usable > 10
 
 
-def test_loosened_budgets_are_kept():
-    sky, random = budgets.real_sky(), np.random.default_rng(0)
-    for rate in (*budgets.araim_epochs(sky, random, 1000), *budgets.approaches(sky, random, 1500)):
-        counting_noise = 3 * np.sqrt(rate.budget / rate.trials)
-        assert rate.measured <= rate.budget + counting_noise, rate
+def test_a_scene_fails_if_the_monitor_is_seldom_usable():
+    def report(outcome):
+        return campaign.report_of("araim str17", [campaign.Run("", "", True, 200, "", False, outcome)])
+
+    assert not report(trials.Outcome(epochs=60, usable=60)).too_seldom_usable()
+    assert report(trials.Outcome(epochs=60)).too_seldom_usable()
+    assert report(trials.Outcome(epochs=60, usable=60))._replace(usable=0.9).too_seldom_usable()
+
+
+def runs_of(scene, threat, repeats):
+    return [run.outcome for run in campaign.run_scene(scene, repeats, chosen=lambda each: each is threat)]
+
+
+def test_a_fault_of_all_gps_is_heeded_by_sbas_once_araim_has_found_it():
+    outcomes = runs_of("auto simulated", threats.gps_in_height, 2)
+    assert [(outcome.detected, outcome.unheeded) for outcome in outcomes] == [(True, 0)] * 2
+
+
+def test_a_weakly_checked_range_stays_within_the_levels_in_the_air():
+    outcomes = runs_of("sbas simulated, airborne", mishaps.weakly_checked, 4)
+    assert 0.3 < max(outcome.worst_ratio for outcome in outcomes) < 1
+
+
+def test_several_reflections_leave_levels_that_hold():
+    outcomes = runs_of("araim str17", mishaps.reflections, 4)
+    assert all(0 < outcome.worst_ratio < 1 for outcome in outcomes)
+    assert sum(outcome.usable for outcome in outcomes) > sum(outcome.epochs for outcome in outcomes) / 2
+
+
+def test_the_broadcast_models_sigmas_bound_the_delays_that_two_frequencies_measure():
+    errors = delays.model_errors(recordings.records("vehicle"))
+    assert {"none", "klobuchar"} <= errors.keys()
+    assert all(0.02 < overbounds.factor(error_m / sigma_m) < 1 for error_m, sigma_m in errors.values())
 
 
 def test_the_sigmas_bound_a_real_stations_errors():
