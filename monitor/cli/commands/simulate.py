@@ -89,7 +89,8 @@ def _start(text: str) -> GpsTime:
             "Write it as 2025-06-02T20:00:00Z."
         )
     utc = GpsTime.from_calendar(moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment)
-    return utc + (utc + utc.known_leap_seconds()).known_leap_seconds()
+    # One more, so that the midnight after a leap second is not taken for the leap second itself.
+    return utc + (utc + (utc.known_leap_seconds() + 1)).known_leap_seconds()
 
 
 def _site(text: str) -> Site:
