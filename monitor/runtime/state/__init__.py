@@ -1,0 +1,1 @@
+"""Navigation data that a live run keeps over a restart."""
