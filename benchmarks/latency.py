@@ -64,7 +64,13 @@ def main():
             broker.start("allow_anonymous true", "set_tcp_nodelay true")
             subscriber = broker.subscribe()
             with started(
-                "run", f"tcp://127.0.0.1:{server.getsockname()[1]}", "--mqtt", broker.url, stdout=DEVNULL
+                "run",
+                f"tcp://127.0.0.1:{server.getsockname()[1]}",
+                "--state",
+                folder,
+                "--mqtt",
+                broker.url,
+                stdout=DEVNULL,
             ):
                 connection, _ = server.accept()
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -50,7 +50,7 @@ def main(bytes_per_s=None):
             subscriber = broker.subscribe()
             with (
                 Relay(broker.port, ROUND_TRIP_S, bytes_per_s=bytes_per_s) as relay,
-                started("run", source, "--mqtt", relay.url, stdout=DEVNULL),
+                started("run", source, "--state", "off", "--mqtt", relay.url, stdout=DEVNULL),
             ):
                 wait_until(subscriber.status)
                 sent_s = _play(server.accept()[0])

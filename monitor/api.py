@@ -18,6 +18,7 @@ from monitor.outputs.base import Output
 from monitor.results import Alert, Result
 from monitor.runtime.roster import Roster
 from monitor.runtime.session import Session
+from monitor.runtime.state.keeper import StateFolder
 from monitor.settings import Settings
 from monitor.settings.files import settings_from
 from monitor.truth import load_truth
@@ -64,15 +65,18 @@ async def watch(
     date: datetime.date | None = None,
     truth: Address | tuple[float, float, float] | None = None,
     configure: bool = False,
+    state: Address | None = None,
 ) -> AsyncGenerator[Result]:
     """Like `replay`, for any source. Silence gives an unavailable result whose time is None.
 
     A consumer that falls behind a live source misses the oldest results, and gets as unavailable those
-    that are older than their time to alert.
+    that are older than their time to alert. `state` is a folder that keeps navigation data over a restart.
     """
     inbox = _Inbox()
     async with aclosing(
-        _batches(_session(sources, references, settings, date, truth, configure=configure), inbox)
+        _batches(
+            _session(sources, references, settings, date, truth, configure=configure, state=state), inbox
+        )
     ) as batches:
         async for _ in batches:
             for result in inbox.take():
@@ -88,6 +92,7 @@ def _session(
     *,
     configure: bool = False,
     replaying: bool = False,
+    state: Address | None = None,
 ) -> Session:
     if date is not None and not isinstance(date, datetime.date):
         raise InputError(f"date is {date!r}. Give a datetime.date.")
@@ -96,9 +101,17 @@ def _session(
     settings = settings_from(msgspec.to_builtins(settings or Settings(), enc_hook=float), "Settings")
     wishes = Wishes(settings.ranging.gps_l5, settings.sbas.prn)
     return Session(
-        Roster(_texts(sources), references=_texts(references), day=date, configure=configure, wishes=wishes),
+        Roster(
+            _texts(sources),
+            references=_texts(references),
+            day=date,
+            configure=configure,
+            wishes=wishes,
+            time_to_alert_s=settings.requirements().time_to_alert_s,
+        ),
         settings,
         truth=None if text is None else load_truth(os.fspath(text)),
+        state=None if state is None else StateFolder.named(os.fspath(state)),
         replaying=replaying,  # its loop stops while the caller works, which would look like late data
     )
 

@@ -1,5 +1,6 @@
 import os
 from collections import Counter
+from itertools import count
 
 import pytest
 from hypothesis import settings
@@ -9,8 +10,33 @@ from tests.support import NO_DATA, NO_PROGRAM
 # Set before numpy loads: its threads only spin on matrices this small.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+_CACHES = count()
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def cache_of_wider_fixtures(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        _move_cache(patch, tmp_path_factory.mktemp("cache"))
+        # Or each test that draws would build the list of fonts again.
+        patch.setenv("MPLCONFIGDIR", str(tmp_path_factory.mktemp("matplotlib")))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def cache(cache_of_wider_fixtures, tmp_path_factory):
+    """Each test's live runs start cold, and none touches the user's store."""
+    folder = tmp_path_factory.getbasetemp() / f"cache-{next(_CACHES)}"
+    with pytest.MonkeyPatch.context() as patch:
+        _move_cache(patch, folder)
+        yield folder
+
+
+def _move_cache(patch, folder):
+    patch.setenv("XDG_CACHE_HOME", str(folder))
+    patch.setenv("WIN_PD_OVERRIDE_LOCAL_APPDATA", str(folder))
 
 
 @pytest.hookimpl(wrapper=True)
@@ -26,10 +52,10 @@ def pytest_unconfigure(config):
     """The last lines say what was left out, and how to get it."""
     terminal = config.pluginmanager.get_plugin("terminalreporter")
     skipped = terminal.stats.get("skipped", ()) if terminal else ()
-    for reason, count in Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped).items():
+    for reason, number in Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped).items():
         remedy = ""
         if reason == NO_DATA:
             remedy = "docs/design.md says where they come from; GNSS_INTEGRITY_DATA names their folder."
         elif reason.startswith(NO_PROGRAM):
             remedy = "On Debian, .ci/run installs it."
-        terminal.write_line(f"Left out: {count} tests, each of which {reason}. {remedy}")
+        terminal.write_line(f"Left out: {number} tests, each of which {reason}. {remedy}")

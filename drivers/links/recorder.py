@@ -2,7 +2,7 @@
 
 A recording is a directory:
 
-    recording.json          the sources
+    recording.json          the sources, and the stored navigation data that the run began with
     000001-source0.raw      the bytes of source 0, the receiver, in part 1
     000001-journal.txt      a line for each arrival in part 1
     source2.raw             the bytes of a file that was merged by data time, and so needs no journal
@@ -54,6 +54,7 @@ class RecordedSource(msgspec.Struct, frozen=True):
 class _Manifest(msgspec.Struct, frozen=True):
     sources: list[RecordedSource]
     schema: int = 1
+    state: dict[str, object] | None = None
 
 
 class _Arrival(NamedTuple):
@@ -68,8 +69,14 @@ class Recorder:
     While it cannot write, `error` names the cause and arrivals are lost. It resumes in a new part.
     """
 
-    def __init__(self, parent: Path, sources: list[RecordedSource], limit: int | None = None) -> None:
-        self._manifest = msgspec.json.encode(_Manifest(sources)) + b"\n"
+    def __init__(
+        self,
+        parent: Path,
+        sources: list[RecordedSource],
+        limit: int | None = None,
+        state: dict[str, object] | None = None,
+    ) -> None:
+        self._manifest = msgspec.json.encode(_Manifest(sources, state=state)) + b"\n"
         try:
             self._room = Room(parent, limit)
             self._room.take(len(self._manifest))
@@ -205,6 +212,8 @@ class Recording:
         if manifest.schema != 1 or not manifest.sources or manifest.sources[0].merged:
             raise self._damaged(f"this version does not understand its {MANIFEST}")
         self.sources = manifest.sources
+        # Parts that were deleted may have taken back what the store said.
+        self.state = manifest.state if 1 in parts_of(self.directory) or manifest.state is None else {}
         self.size = sum(file.stat().st_size for file in self.directory.glob("*-source0.raw"))
 
     def merged_file(self, index: int) -> Path:

@@ -1,19 +1,20 @@
 """The words of `inspect`."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 
 import numpy as np
 
 from drivers.gpstime import GpsTime
 from drivers.signals import SIGNAL_CODES
-from drivers.systems import CONSTELLATIONS, PER_SYSTEM, System, constellation_of, system_of
+from drivers.systems import PER_SYSTEM, System, constellation_of, system_of
 from monitor.geometry.frames import geodetic_from_ecef
 from monitor.runtime.diagnosis import NO_EPHEMERIDES, RAW_DATA, unusable_ranges
-from monitor.runtime.inventory import Inventory
+from monitor.runtime.hints import l5_hint
+from monitor.runtime.inventory import Inventory, fitting, usable_bands
+from monitor.settings import Settings
 
 Row = tuple[str, str]
 
-_EPHEMERIS_REACH_S = max(row.valid_s[1] for row in CONSTELLATIONS)
 _FEWEST = 4  # satellites of each system: one constellation's fault is checked by the other alone
 
 
@@ -45,7 +46,7 @@ def contents(inventory: Inventory) -> list[Row]:
     return [row for row in rows if row[1]]
 
 
-def services(inventories: list[Inventory]) -> list[Row]:
+def services(inventories: list[Inventory], settings: Settings) -> list[Row]:
     """Whether each service has the input that it needs. That is no promise that it will be available."""
     if missing := _missing_for_all(inventories):
         return [
@@ -54,20 +55,17 @@ def services(inventories: list[Inventory]) -> list[Row]:
             ("GBAS", "no, for the same reason"),
         ]
     receiver = inventories[0]
-    usable = _with_ephemerides(inventories)
-    bands: defaultdict[int, set[str]] = defaultdict(set)
-    for satellite, signal in receiver.tracked:
-        bands[satellite].add(SIGNAL_CODES[signal][0])
+    usable = usable_bands(inventories, settings)
     counts = Counter(system_of(satellite) for satellite in usable)
-    dual = sum(constellation_of(s).first_band in bands[s] and len(bands[s]) > 1 for s in usable)
+    dual = sum(constellation_of(s).first_band in bands and len(bands) > 1 for s, bands in usable.items())
     araim = " and ".join(f"{counts[system]} {system.row.name}" for system in System if counts[system])
-    araim = f"yes: {araim} satellites have ranges and ephemerides, {dual} of them on two frequencies."
+    araim = f"yes: {araim} healthy satellites have ranges and ephemerides, {dual} of them on two frequencies."
     if sum(count >= _FEWEST for count in counts.values()) < 2:
         araim += " Vertical guidance needs two constellations, to cover a fault of a whole one."
     if dual < len(usable) / 2:
         araim += " On one frequency the ionosphere makes the levels large; a second one narrows them."
     if len(usable) <= _FEWEST:
-        araim = f"no: {len(usable)} satellites have ranges and ephemerides, and checking takes at least 5."
+        araim = f"no: {len(usable)} healthy satellites have ranges and ephemerides; checking takes 5."
     prns = ", ".join(map(str, sorted({prn for inventory in inventories for prn in inventory.sbas})))
     sbas = (
         f"yes: there are messages from PRN {prns}. A full set of corrections takes about 5 minutes."
@@ -77,35 +75,23 @@ def services(inventories: list[Inventory]) -> list[Row]:
     gbas = "needs a reference receiver nearby, given to `run` with --reference."
     if receiver.station:
         gbas += " This source states its position, so it can be one."
-    return [("ARAIM", araim), ("SBAS", sbas), ("GBAS", gbas)]
+    hint = l5_hint(receiver.tracked, settings)
+    return [("ARAIM", araim), ("SBAS", sbas), ("GBAS", gbas), *([("GPS L5", hint)] if hint else [])]
 
 
 def _missing_for_all(inventories: list[Inventory]) -> str | None:
     receiver = inventories[0]
     undated = not receiver.dated or receiver.source.decoder.stats.epochs_without_week > 0
-    if not receiver.tracked and not (undated and not receiver.toes):
-        remedy = "Name it after the receiver's log, to supply navigation data." if receiver.toes else ""
+    if not receiver.tracked and not (undated and not receiver.sets):
+        remedy = "Name it after the receiver's log, to supply navigation data." if receiver.sets else ""
         remedy = unusable_ranges(receiver.source) or remedy
         return f"integrity needs raw measurements ({RAW_DATA}), and there are none. {remedy}".strip()
     missing = ["the week is unknown. Give the day with --date YYYY-MM-DD."] if undated else []
-    if not any(inventory.toes for inventory in inventories):
+    if not any(inventory.sets for inventory in inventories):
         missing.append(f"{'Also, there' if missing else 'there'} are no ephemerides. {NO_EPHEMERIDES}")
-    elif not undated and not _with_ephemerides(inventories):
+    elif not undated and not {e.satellite for e in fitting(inventories)} & {s for s, _ in receiver.tracked}:
         missing.append("no ephemerides fit the epochs. Add navigation data of the same day.")
     return " ".join(missing) or None
-
-
-def _with_ephemerides(inventories: list[Inventory]) -> set[int]:
-    receiver = inventories[0]
-    if receiver.first is None or receiver.last is None:
-        return set()
-    start_s, end_s = sorted((receiver.first.seconds, receiver.last.seconds))
-    return {satellite for satellite, _ in receiver.tracked} & {
-        satellite
-        for inventory in inventories
-        for satellite, toe_s in inventory.toes
-        if start_s - _EPHEMERIS_REACH_S <= toe_s <= end_s + _EPHEMERIS_REACH_S
-    }
 
 
 def _times(inventory: Inventory) -> list[Row]:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TextIO
 
 import click
+from click.core import ParameterSource
 
 from drivers.errors import InputError, UsageError
 from drivers.links.base import Wishes
@@ -26,6 +27,7 @@ from monitor.outputs.console.text import table
 from monitor.results import Status
 from monitor.runtime.roster import Roster
 from monitor.runtime.session import Session
+from monitor.runtime.state.keeper import StateFolder
 from monitor.truth import load_truth
 
 EXIT_FAIL_ON = 3
@@ -46,6 +48,7 @@ def run_sources(names: Sequence[str], options: Options, *, more_outputs: Sequenc
         day=day.date() if day else None,
         configure=bool(options.get("configure")),
         wishes=Wishes(settings.ranging.gps_l5, settings.sbas.prn),
+        time_to_alert_s=settings.requirements().time_to_alert_s,
     )
     inputs = [*sources.files(), *(Path(path) for path in (truth, config_path(), "/dev/stdin") if path)]
     session = Session(
@@ -56,10 +59,21 @@ def run_sources(names: Sequence[str], options: Options, *, more_outputs: Sequenc
         record=Path(record).expanduser() if record else None,
         record_limit=record_limit(options, sources.files()),
         duration_s=options.get("duration"),
+        state=state_folder(options.get("state"), live=sources.live),
     )
     outputs = [*build_outputs(options, settings, live=sources.live, inputs=inputs), *more_outputs]
     console = Console(console_stream(options), alone=not outputs and not record)
     return run_session(session, [console, *outputs], console, options)
+
+
+def state_folder(named: str | None, *, live: bool) -> StateFolder | None:
+    if named is not None and not named.strip():
+        raise UsageError("--state takes a directory, or off.")
+    # One settings file serves live runs and replays, so only the command line asks for a replay's store.
+    typed = click.get_current_context().get_parameter_source("state") is ParameterSource.COMMANDLINE
+    if (named or "").lower() == "off" or not (live or typed):
+        return None
+    return StateFolder.named(named)
 
 
 def record_limit(options: Options, inputs: Sequence[Path]) -> int | None:
@@ -156,13 +170,17 @@ def _remarks(
         rows.append(("True error", "none: no position falls within the times of --truth"))
     aids = [source for source in session.sources.all[1:] if source.merged and source.reference is None]
     if names := ", ".join(source.name for source in aids if source.decoder.time is not None):
-        advice = "Only the first source is monitored; pipe one receiver's logs through cat to `run -`"
+        advice = "Only one receiver is monitored: these are another's, or overlap its log in time"
         rows.append(("Ranges not used", f"{names}. {advice}"))
     if dropped := sum(output.dropped for output in outputs):
         rows.append(("Dropped", f"{dropped:,} epochs, for outputs that could not take them"))
     if session.recorder:
         failure = f" (cut short: {session.recorder.last_error})" if session.recorder.last_error else ""
         rows.append(("Recording", f"{session.recorder.directory}{failure}"))
+    if session.keeper.failure:
+        rows.append(("State", session.keeper.failure))
+    if session.hints.l5:
+        rows.append(("GPS L5", session.hints.l5))
     if session.stopped and not session.sources.live:
         rows.append(("Stopped", "before the end of the data"))
     return rows

@@ -158,7 +158,11 @@ date_option = click.option(
     help="The day of a recording that has no full week number.",
 )
 configure_option = click.option(
-    "--configure/--no-configure", help="Turn on raw output in a u-blox receiver's RAM."
+    "--configure/--no-configure",
+    help="Set raw output, the signals and the baud rate in a u-blox receiver's RAM.",
+)
+gps_l5_option = click.option(
+    "--gps-l5/--no-gps-l5", default=None, help="Use GPS L5, which is broadcast as unhealthy."
 )
 
 model_options = group(
@@ -169,7 +173,7 @@ model_options = group(
     choice("antenna", "The multipath model."),
     choice("isd", "Integrity support data: the providers' commitments, or optimistic study values."),
     choice("troposphere", "The bound on the troposphere."),
-    click.option("--gps-l5/--no-gps-l5", default=None, help="Use GPS L5, which is broadcast as unhealthy."),
+    gps_l5_option,
     click.option(
         "--sbas-prn", metavar="N", type=click.IntRange(120, 158), help="Use only this SBAS satellite."
     ),
@@ -213,6 +217,11 @@ source_options = group(
         metavar="FAULT",
         multiple=True,
         help="A range fault, such as G12:step=20,start=300,duration=120.",
+    ),
+    click.option(
+        "--state",
+        metavar="DIR|off",
+        help="Where a live run keeps navigation data over a restart.  [default: your cache folder]",
     ),
     click.option("--speed", metavar="X", type=PositiveNumber(), help="Pace a replay; 1 is real time."),
 )

@@ -1,4 +1,4 @@
-"""What is wrong between the epochs: with the links, the recording, or the pace of the data."""
+"""What is wrong between the epochs: with the links, the recording, the store, or the pace of the data."""
 
 from drivers.links.recorder import Recorder
 from monitor.outputs.base import LinkHealth
@@ -13,7 +13,9 @@ _LATE = Notice(
 )
 
 
-def conditions(sources: Roster, recorder: Recorder | None, *, behind: bool) -> list[Notice]:
+def conditions(
+    sources: Roster, recorder: Recorder | None, not_kept: str | None, *, behind: bool
+) -> list[Notice]:
     notices = [
         Notice("link_down", Severity.CAUTION, f"{source.name}: {source.state.message}", source.name)
         for source in sources.all
@@ -24,6 +26,8 @@ def conditions(sources: Roster, recorder: Recorder | None, *, behind: bool) -> l
     if recorder and (error := recorder.error):
         message = f"Recording in {recorder.directory} has paused: {error}"
         notices.append(Notice("recording_failed", Severity.CAUTION, message))
+    if not_kept:
+        notices.append(Notice("state_not_saved", Severity.CAUTION, not_kept))
     return notices
 
 

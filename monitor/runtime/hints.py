@@ -30,7 +30,9 @@ def l5_hint(tracked: Iterable[tuple[int, int]], settings: Settings) -> str | Non
     """For a receiver on which most satellites with L5 have no other second frequency."""
     if settings.ranging.gps_l5 or settings.service == "sbas":
         return None
-    left = [len(rest) for number, bands in bands_of(tracked).items() if (rest := unasked(number, bands)) != bands]
+    left = [
+        len(rest) for number, bands in bands_of(tracked).items() if (rest := unasked(number, bands)) != bands
+    ]
     if (needy := sum(count < 2 for count in left)) < _FEWEST or 2 * needy <= len(left):
         return None
     return (

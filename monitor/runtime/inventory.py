@@ -21,9 +21,13 @@ from drivers.records import (
     SkyView,
     StationPosition,
 )
-from drivers.systems import NavMessage, System
+from drivers.systems import NavMessage, System, constellation_of, satellite_named
+from monitor.broadcast.ephemerides import Ephemerides, plausible, validity_s
+from monitor.ranging.selection import objection
+from monitor.runtime.hints import bands_of, unasked
 from monitor.runtime.roster import Roster
 from monitor.runtime.source import Source
+from monitor.settings import Settings
 
 _ANY_WEEK = GpsTime(2200, 302_400.0)
 _MOST_REMARKS = 12
@@ -39,7 +43,7 @@ class Inventory:
         self.last: GpsTime | None = None
         self.tracked: set[tuple[int, int]] = set()  # satellite and signal
         self.ephemerides: defaultdict[NavMessage, set[int]] = defaultdict(set)
-        self.toes: set[tuple[int, float]] = set()  # satellite and GPS seconds
+        self.sets: set[Ephemeris] = set()
         self.sbas: Counter[int] = Counter()
         self.ionosphere: set[System] = set()  # whose coefficients were heard
         self.station: StationPosition | None = None
@@ -71,7 +75,7 @@ class Inventory:
                     self._add_epoch(record)
                 case Ephemeris():
                     self.ephemerides[record.message].add(record.satellite)
-                    self.toes.add((record.satellite, record.toe.seconds))
+                    self.sets.add(record)
                 case SbasMessage():
                     self.sbas[record.prn] += 1
                 case Klobuchar() | GalileoIonosphere():
@@ -95,6 +99,29 @@ class Inventory:
         self.epochs += 1
         self.first, self.last = self.first or epoch.time, epoch.time
         self.tracked.update(zip(epoch.satellite.tolist(), epoch.signal.tolist(), strict=True))
+
+
+def fitting(inventories: list[Inventory]) -> list[Ephemeris]:
+    """The ephemerides, of any source, that are valid at some time between the receiver's epochs."""
+    receiver = inventories[0]
+    if receiver.first is None or receiver.last is None:
+        return []
+    start_s, end_s = sorted((receiver.first.seconds, receiver.last.seconds))
+    sets = (ephemeris for inventory in inventories for ephemeris in inventory.sets if plausible(ephemeris))
+    return [each for each in sets if validity_s(each)[0] <= end_s and start_s <= validity_s(each)[1]]
+
+
+def usable_bands(inventories: list[Inventory], settings: Settings) -> dict[int, set[str]]:
+    """By satellite: the bands that `run` can use at some time, if the satellite is above the mask."""
+    tracked, ignored = bands_of(inventories[0].tracked), set(map(satellite_named, settings.ranging.ignore))
+    usable, no_other_word = defaultdict(set), Ephemerides()
+    for ephemeris in fitting(inventories):
+        satellite, row = ephemeris.satellite, constellation_of(ephemeris.satellite)
+        bands = set() if satellite in ignored else tracked.get(satellite, set())
+        for band in bands if settings.ranging.gps_l5 else unasked(satellite, bands):
+            if ephemeris.message in row.bands[band].delays and not objection(no_other_word, ephemeris, band):
+                usable[satellite].add(band)
+    return usable
 
 
 async def take_inventory(sources: Roster, listen_s: float | None, stop: asyncio.Event) -> list[Inventory]:

@@ -81,6 +81,11 @@ class Roster:
     def piped(self) -> bool:
         return isinstance(self.receiver.link, PipeLink)
 
+    @property
+    def recorded_state(self) -> dict[str, object] | None:
+        """What the run that made a recording had loaded from its store."""
+        return self._recording.state if self._recording else None
+
     def files(self) -> list[Path]:
         """Every file that is read, so that no output overwrites one."""
         recorded = list(self._recording.directory.iterdir()) if self._recording else []

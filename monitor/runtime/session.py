@@ -23,11 +23,13 @@ from monitor.results import Notice, Result, Severity
 from monitor.runtime.clocks import Pacer, Watchdog
 from monitor.runtime.conditions import conditions, link_health, why_silent
 from monitor.runtime.diagnosis import Seen, diagnose
+from monitor.runtime.hints import Hints
 from monitor.runtime.lateness import Lateness, PipePace
 from monitor.runtime.merge import Merger
 from monitor.runtime.publisher import Publisher
 from monitor.runtime.roster import Roster
 from monitor.runtime.source import Source, typical
+from monitor.runtime.state.keeper import Keeper, StateFolder
 from monitor.settings import Settings
 
 _TICK_S = 0.1
@@ -48,6 +50,7 @@ class Session:
         record: Path | None = None,
         record_limit: int | None = None,
         duration_s: float | None = None,
+        state: StateFolder | None = None,
         replaying: bool = False,
     ) -> None:
         """With `replaying`, a pipe is taken for a recording whatever its pace."""
@@ -57,6 +60,8 @@ class Session:
         self.stopped = False  # before the data ended
         self._pipeline = Pipeline(settings, replay=not sources.live, truth=truth)
         self._expect_references(settings)
+        self.keeper = Keeper(state, sources, self._pipeline.store.ephemerides, injected=bool(settings.inject))
+        self.hints = Hints(settings)
         self._pacer = None if speed is None else Pacer(speed)
         self._watchdog = Watchdog(monotonic(), speed or 1.0)
         self._watched = sources.live or sources.piped or speed is not None
@@ -102,8 +107,12 @@ class Session:
             for output in outputs:
                 await output.start()
                 stack.push_async_callback(output.close)
+            stack.push_async_callback(self.keeper.close)
+            await self.keeper.open()
             if self._record is not None:
-                self.recorder = Recorder(self._record, self.sources.for_recording(), self._record_limit)
+                self.recorder = Recorder(
+                    self._record, self.sources.for_recording(), self._record_limit, self.keeper.loaded
+                )
                 stack.push_async_callback(self.recorder.close)
             self._merger = Merger([source for source in self.sources.all if source.merged], self._decode)
             self._watchdog.excuse(monotonic())
@@ -172,6 +181,8 @@ class Session:
     def _decode(self, source: Source, item: Input) -> list[Record]:
         if self.recorder:
             self.recorder.add(self.sources.all.index(source), item, self.sources.receiver.decoder.time)
+        if isinstance(item, bytes):
+            self.keeper.see(source, item)
         return source.decode(item)
 
     async def _take(self, source: Source, records: list[Record]) -> None:
@@ -187,9 +198,18 @@ class Session:
                     self._merger.lend(record.time)
                 self._seen.epochs += 1
                 await self._merge(record.time.seconds)
+                if hint := self.hints.news(record):
+                    self._publisher.tell(hint)
             elif isinstance(record, ReceiverFix):
                 self._seen.fixes += 1
+            self._recall(source, record)
             await self._receive(record)
+            if isinstance(record, Observations):
+                self.keeper.after_epoch(record.time)
+
+    def _recall(self, source: Source, record: Record) -> None:
+        for stored in self.keeper.before(source, record):
+            self._pipeline.aid(stored)
 
     async def _receive(self, record: Record) -> None:
         # The clock is read only now, so that every wait in our own queues counts.
@@ -214,6 +234,8 @@ class Session:
     def _aid(self, source: Source, record: Record) -> None:
         if isinstance(record, Ephemeris) and isinstance(source.link, PipeLink):
             self._piped_toes.append(record.toe)
+        if not isinstance(record, Observations):  # only the receiver's epochs tell the time
+            self._recall(source, record)
         if source.reference is None:
             self._pipeline.aid(record)
         else:
@@ -293,4 +315,6 @@ class Session:
     def _report(self) -> None:
         self._watch()  # first, so that no output repeats a status that has run out
         behind = self._real_time() and self._lateness.behind
-        self._publisher.report(self.health(), conditions(self.sources, self.recorder, behind=behind))
+        self._publisher.report(
+            self.health(), conditions(self.sources, self.recorder, self.keeper.failure, behind=behind)
+        )

@@ -1,6 +1,7 @@
 """One run's dealings with the store: it loads, remembers what is heard, and saves on a thread of its own."""
 
 import asyncio
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -33,6 +34,13 @@ _TOO_SLOW = "the disk is too slow"
 class StateFolder(NamedTuple):
     path: Path
     default: bool = False  # every run of this user shares it, so only real data belongs in it
+
+    @classmethod
+    def named(cls, name: str | None) -> "StateFolder":
+        """The user's cache folder if there is no name."""
+        default = folder.default_folder()
+        path = default if name is None else Path(os.path.expanduser(name))  # noqa: PTH111 (never raises)
+        return cls(path, os.path.realpath(path) == os.path.realpath(default))
 
 
 class _Loaded(msgspec.Struct):
@@ -78,7 +86,10 @@ class Keeper:
                 raise InputError(
                     f"The recording's navigation data is damaged ({error}). Its .raw files still replay."
                 ) from None
-            self._recall, self._real_only = Recall(from_lines(loaded.entries), loaded.problems), loaded.default
+            self._recall, self._real_only = (
+                Recall(from_lines(loaded.entries), loaded.problems),
+                loaded.default,
+            )
 
     async def _load(self, place: StateFolder, disk: Background[Callable[[], None]]) -> dict[str, object]:
         found = [folder.Contents(None, [], [_TOO_SLOW])]
@@ -168,7 +179,9 @@ class Keeper:
         error = self.error or (self._disk and self._disk.error)
         if not (error and self.place):
             return None
-        return f"Navigation data is not kept in {self.place.path}: {error}. Give --state another folder, or off"
+        return (
+            f"Navigation data is not kept in {self.place.path}: {error}. Give --state another folder, or off"
+        )
 
     async def close(self) -> None:
         if self._disk is not None:

@@ -60,7 +60,9 @@ class Recall:
         before, self._time = self._time, now
         if not self._entries or self._newest is None or (before and abs(now - before) < _JUMP_S):
             return records
-        fitting = [] if self._from_the_future(now) else [entry.record for entry in current(self._entries, now)]
+        fitting = (
+            [] if self._from_the_future(now) else [entry.record for entry in current(self._entries, now)]
+        )
         sets = [record for record in fitting if isinstance(record, Ephemeris)]
         if not fitting or (not sets and any(isinstance(each, Ephemeris) for _, each in self._entries)):
             age = "later than this stream" if self._from_the_future(now) else "too long ago"
@@ -68,7 +70,9 @@ class Recall:
             records.append(_ignored(f"{what} from {self._newest.utc_text()[:19]}Z, which is {age}", "date"))
         if fitting:
             self._entries = []
-        records += [each for each in fitting if isinstance(each, LATEST_ONLY) and type(each) not in self._kinds]
+        records += [
+            each for each in fitting if isinstance(each, LATEST_ONLY) and type(each) not in self._kinds
+        ]
         return records + self._ephemerides(sets, now)
 
     def _ephemerides(self, sets: list[Ephemeris], now: GpsTime) -> list[Record]:
@@ -86,7 +90,9 @@ class Recall:
                 self._previous[key] = []
         if not (count := len({ephemeris.satellite for ephemeris in given})):
             return []
-        message = f"Stored ephemerides of {count} satellite{'s' * (count != 1)} serve until new ones are heard"
+        message = (
+            f"Stored ephemerides of {count} satellite{'s' * (count != 1)} serve until new ones are heard"
+        )
         return [*given, Remark("state_restored", message)]
 
 

@@ -1,8 +1,9 @@
+import re
 import threading
 
 import pytest
 
-from tests.monitor.runtime.harness import Receiver, epochs, invoke
+from tests.monitor.runtime.harness import Receiver, epochs, invoke, lines
 from tests.support import data
 
 
@@ -37,3 +38,40 @@ def test_a_live_source_is_heard_for_a_while():
         threading.Thread(target=receiver.send, args=(epochs()[:10],)).start()
         outcome = invoke("inspect", receiver.url, "--duration", 1)
     assert "Epochs 10, every 1 s" in " ".join(outcome.stdout.split())
+
+
+def opening(name, folder, size):
+    (path := folder / name).write_bytes(data(f"logs/{name}").read_bytes()[:size])
+    return path
+
+
+@pytest.mark.parametrize("command", ["run", "inspect"])
+def test_only_a_receiver_that_needs_gps_l5_is_told_of_it(command, tmp_path):
+    l1_l5 = opening("rtcm-l1l5-msm7-coldstart.rtcm3", tmp_path, 150_000)
+    assert "Add --gps-l5" in " ".join(invoke(command, l1_l5).output.split())
+    assert "--gps-l5" not in invoke(command, l1_l5, "--gps-l5").output
+    assert (
+        "--gps-l5" not in invoke(command, opening("rtcm-str17-msm7-weekroll.rtcm3", tmp_path, 80_000)).output
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("rtcm-l1l5-msm7-coldstart.rtcm3", []),
+        ("rtcm-l1l5-msm7-coldstart.rtcm3", ["--gps-l5"]),
+        ("rtcm-str24-msm4-weekroll.rtcm3", []),  # E18 is unhealthy
+        ("ubx-f9p-oxford-egnos.ubx", []),
+    ],
+)
+def test_inspect_counts_the_satellites_that_run_can_use(name, options, tmp_path):
+    log = opening(name, tmp_path, 150_000)
+    (tmp_path / "all.toml").write_text("[ranging]\nmask_deg = 0\n")
+    options = [*options, "--config", tmp_path / "all.toml"]
+    assert invoke("run", log, *options, "--service", "araim", "--jsonl", tmp_path / "out").exit_code == 0
+    used = [s for result in lines(tmp_path / "out") for s in result["satellites"] if s["used"]]
+    said = re.search(
+        r"ARAIM yes: (.*?) healthy .*?, (\d+) of", " ".join(invoke("inspect", log, *options).stdout.split())
+    )
+    assert sum(map(int, re.findall(r"\d+", said[1]))) == len({s["id"] for s in used})
+    assert int(said[2]) == len({s["id"] for s in used if "+" in s["signals"]})
