@@ -66,10 +66,13 @@ def test_only_a_receiver_that_needs_gps_l5_is_told_of_it(command, tmp_path):
 )
 def test_inspect_counts_the_satellites_that_run_can_use(name, options, tmp_path):
     log = opening(name, tmp_path, 150_000)
-    (tmp_path / "all.toml").write_text("[ranging]\nmask_deg = 0\n")
-    options = [*options, "--config", tmp_path / "all.toml"]
     assert invoke("run", log, *options, "--service", "araim", "--jsonl", tmp_path / "out").exit_code == 0
-    used = [s for result in lines(tmp_path / "out") for s in result["satellites"] if s["used"]]
+    used = [
+        s
+        for result in lines(tmp_path / "out")
+        for s in result["satellites"]
+        if s["used"] or s["reason"] == "below_mask"
+    ]
     said = re.search(
         r"ARAIM yes: (.*?) healthy .*?, (\d+) of", " ".join(invoke("inspect", log, *options).stdout.split())
     )

@@ -113,7 +113,7 @@ def test_a_date_resolves_the_week(tmp_path):
 
 def test_a_second_log_is_not_passed_over_in_silence(tmp_path):
     log = short_log(tmp_path, 5)
-    assert "Only the first source is monitored" in invoke("run", log, log).stdout
+    assert "Only one receiver is monitored" in invoke("run", log, log).stdout
 
 
 def test_exit_codes(tmp_path):

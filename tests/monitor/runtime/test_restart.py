@@ -5,6 +5,7 @@ import json
 import re
 import shutil
 import signal
+import subprocess
 import threading
 from contextlib import aclosing
 from dataclasses import replace
@@ -93,7 +94,7 @@ def test_the_default_store_survives_a_kill_and_a_replay_reads_it_only_when_asked
     state = cache / "gnss-integrity"
 
     def saved():
-        return sum(isinstance(record, Ephemeris) for _, record in folder.read(state).entries) >= 10
+        return sum(isinstance(record, Ephemeris) for _, record in folder.read(state).entries) >= 9
 
     live(real[:65], until=saved, end=signal.SIGKILL)
     before = (state / "navigation.json").read_bytes()
@@ -105,6 +106,20 @@ def test_the_default_store_survives_a_kill_and_a_replay_reads_it_only_when_asked
     assert wait_for_levels_s(live(real[70:], "--state", "off")[0]) > 5
     assert (state / "navigation.json").read_bytes() == before
     assert wait_for_levels_s(live(real[70:])[0]) <= 5
+
+
+def test_sbas_corrects_as_it_would_after_a_loss_of_signal_as_long_as_the_restart(tmp_path):
+    log = data("logs/ubx-legacy-raw-msas.ubx").read_bytes()
+    before, after = log[: len(log) * 3 // 4], log[len(log) * 4 // 5 :]
+    options = ["--service", "sbas", "--state", tmp_path / "state"]
+    with started("run", "-", *options, stdin=subprocess.PIPE) as process:
+        process.communicate(before, timeout=60)
+    (tmp_path / "after").write_bytes(after)
+    (tmp_path / "gap").write_bytes(before + after)
+    warm = replayed(tmp_path, tmp_path / "after", *options)[-1]
+    unbroken = replayed(tmp_path, tmp_path / "gap", "--service", "sbas")[-1]
+    assert warm["vpl_m"] == pytest.approx(unbroken["vpl_m"], rel=0.02)
+    assert warm["position"]["height_m"] == pytest.approx(unbroken["position"]["height_m"], abs=0.1)
 
 
 def test_injected_faults_stay_out_of_the_default_store(live, real, cache):

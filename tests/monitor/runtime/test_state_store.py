@@ -184,7 +184,7 @@ def test_a_false_first_time_tag_does_not_cost_the_warm_start(now, orbit):
 
 @pytest.mark.parametrize("stream_first", [True, False])
 def test_the_stream_outranks_even_a_newer_stored_set(stream_first, now, orbit):
-    stored = replace(orbit, issue=orbit.issue + 1, toe=orbit.toe + 1800)
+    stored, orbit = orbit, replace(orbit, issue=orbit.issue + 1, toe=orbit.toe + -1800)
     other = replace(MODEL, beta=(8e4, 0.0, 0.0, 0.0))
     entries = [Entry(now + -5, stored), Entry(now + -5, other)]
     assert in_force(played(entries, epoch(now))[0], orbit) == stored
