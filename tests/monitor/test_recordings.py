@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from drivers.gpstime import GpsTime
-from monitor.geometry.frames import Place
+from drivers.records import ReceiverFix
+from monitor.geometry.frames import Place, ecef_from_geodetic
 from monitor.results import Status
-from tests.recordings import elapsed_s, misleading, results, truth
+from tests.recordings import elapsed_s, misleading, records, results, truth
 
 
 @pytest.mark.parametrize(
@@ -52,7 +53,7 @@ def epoch_to_epoch_noise_m(name, found):
     return np.sqrt(np.mean(((track_m[10:] - track_m[:-10]) @ Place(track_m[0]).axes[2]) ** 2) / 2)
 
 
-@pytest.mark.parametrize("name", ["coldstart", "oxford", "lossy", "msas"])
+@pytest.mark.parametrize("name", ["lossy", "msas"])
 def test_u_blox_positions_agree_with_rtklib(name):
     found = [r for r in results(name) if r.error and r.hpl_m]
     assert len(found) > 80
@@ -60,6 +61,23 @@ def test_u_blox_positions_agree_with_rtklib(name):
     assert np.median([r.error.horizontal_m for r in found]) < 4
     assert np.median([r.error.vertical_m for r in found]) < np.hypot(8, epoch_to_epoch_noise_m(name, found))
     assert not misleading(found)
+
+
+@pytest.mark.parametrize("name", ["coldstart", "oxford"])
+def test_u_blox_positions_agree_with_the_receivers_own(name):
+    """Where a log has them they are the better witness: RTKLIB's lie 4 m across and 8 m up from them."""
+    fixes = {round(r.time.tow_s): r for r in records(name) if isinstance(r, ReceiverFix) and r.time}
+    found = [r for r in results(name) if r.hpl_m]
+    offsets_m = []
+    for result in found:
+        ours, own = result.position, fixes[round(result.gps_tow_s)]
+        there = Place(ecef_from_geodetic(own.lat_deg, own.lon_deg, own.height_m))
+        offsets_m.append(
+            there.axes @ (ecef_from_geodetic(ours.lat_deg, ours.lon_deg, ours.height_m) - there.ecef_m)
+        )
+    east_m, north_m, up_m = np.transpose(offsets_m)
+    assert len(found) > 80 and not misleading(found)
+    assert np.median(np.hypot(east_m, north_m)) < 4 and np.median(np.abs(up_m)) < 4
 
 
 def test_a_noisy_cold_start_has_levels_and_no_alarm_and_shows_the_receivers_warnings():
@@ -118,7 +136,7 @@ def test_the_ground_model_is_never_below_the_airborne_one():
         (a.sigma_m, b.sigma_m)
         for g, r in zip(ground, airborne, strict=True)
         for a, b in zip(g.satellites, r.satellites, strict=True)
-        if a.terms
+        if a.terms and "reflections" not in r.reasons  # which the airborne model may need on a car
     ]
     assert all(a >= b for a, b in pairs)
     assert np.mean([a > b for a, b in pairs]) > 0.2

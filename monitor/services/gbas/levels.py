@@ -37,7 +37,7 @@ def state(
     used, approach = verdict.used.nonzero()[0], approach_of(settings)
     bound = verdict.bound if settings.gbas.range_faults else None
     if bound and bound.terms:
-        errors.range_fault = verdict.post_fit_m[used], float(bound.terms.reach[1, 1:].min())
+        errors.range_fault = verdict.post_fit_m[used], float(bound.terms.reach[1, 1:].max())
     protection = approach.protect(problem.los_enu[used], verdict.used[used], problem.clock[used], errors)
     vpl_m, lpl_m, hpl_m = map(float, protection.level)
     if not math.isfinite(vpl_m + hpl_m + (bound.hpl_m if bound else 0)):

@@ -14,7 +14,16 @@ from drivers.formats.framer import Framer, Protocol
 from drivers.formats.ubx import UbxDecoder, encode_frame
 from drivers.formats.ubx.messages import Message
 from drivers.navigation import lnav
-from drivers.records import Ephemeris, Flag, HealthWarning, Klobuchar, Observations, ReceiverFix, SbasMessage
+from drivers.records import (
+    Ephemeris,
+    Flag,
+    GalileoIonosphere,
+    HealthWarning,
+    Klobuchar,
+    Observations,
+    ReceiverFix,
+    SbasMessage,
+)
 from drivers.signals import SIGNAL_CODES
 from drivers.systems import SATELLITE_NAMES, NavMessage
 from tests.drivers.navigation.samples import assert_same_ephemeris, assert_sound, convbin, decode, only
@@ -117,6 +126,8 @@ def test_measurements_and_ephemerides_equal_convbin(name, tmp_path):
 
 def test_klobuchar_equals_convbin(tmp_path):
     _, navigation = convbin(data(f"logs/ubx-{OXFORD}.ubx"), tmp_path)
+    (galileo,) = only(GalileoIonosphere, decode(navigation)[0])
+    assert only(GalileoIonosphere, records(OXFORD))[-1].terms == pytest.approx(galileo.terms, rel=1e-3)
     (theirs,), (ours,) = only(Klobuchar, decode(navigation)[0]), set(only(Klobuchar, records(OXFORD)))
     assert ours.alpha + ours.beta == pytest.approx(theirs.alpha + theirs.beta, rel=5e-4, abs=0)
 

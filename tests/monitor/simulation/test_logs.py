@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from drivers.gpstime import GpsTime
+from drivers.records import Klobuchar
 from drivers.systems import SATELLITE_NAMES
 from monitor import replay
 from monitor.geometry.frames import Place
@@ -21,6 +22,7 @@ from monitor.simulation.scenarios import SCENARIOS
 from monitor.simulation.tracks import Approach
 from monitor.simulation.world import World
 from monitor.simulation.writers import records, rtcm_log, truth_csv, ubx_log
+from tests.recordings import run
 from tests.support import program
 
 EXACT = Errors(multipath_share=0, noise_share=0, phase_m=0, doppler_m_s=0)
@@ -113,7 +115,9 @@ def test_bytes_give_the_results_of_the_records(tmp_path, name, signals, rate_hz,
     settings = {"antenna": "airborne", "ranging": RangingSettings(gps_l5=signals is L1_L5)}
     settings["araim"] = AraimSettings(levels="threshold")  # which the rounding of ranges does not move
     decoded = list(replay(tmp_path / "log", truth=tmp_path / "truth", settings=Settings(**settings)))
-    direct = monitored(receiver, duration_s, **settings)
+    # RTCM has no message for the ionosphere's coefficients.
+    given = [r for r in records(receiver, duration_s) if name == "ubx" or not isinstance(r, Klobuchar)]
+    direct = run(given, receiver.truth, **settings)
     assert len(decoded) == rate_hz * duration_s
     for ours, theirs in zip(decoded, direct, strict=True):
         assert ours.time == theirs.time

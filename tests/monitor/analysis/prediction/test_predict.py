@@ -41,10 +41,14 @@ def used(result):
     return {satellite.id for satellite in result.satellites if satellite.used}
 
 
+def signals(result):
+    return {satellite.id: satellite.signals for satellite in result.satellites if satellite.used}
+
+
 @pytest.mark.parametrize(
     ("names", "epochs"),
     [
-        (["rtcm-str17-msm7-weekroll.rtcm3"], (400, 900, 50)),
+        (["rtcm-str17-msm7-weekroll.rtcm3"], (400, 900, 25)),
         (["rinex-esbc-24h.crx.gz", "rinex-esbc-24h.nav.gz"], (20, 120, 10)),
     ],
     ids=["every second", "every 30 s"],
@@ -63,7 +67,7 @@ def test_a_recordings_ephemerides_give_the_levels_of_its_replay(names, epochs, t
         [everything] = Predictor(navigation, settings).results(live.position, span)
         untracked = satellites_named(used(everything) - used(live))
         [predicted] = Predictor(navigation, settings, untracked).results(live.position, span)
-        if used(predicted) == used(live):
+        if signals(predicted) == signals(live):
             assert predicted.time == live.time
             assert predicted.vpl_m == pytest.approx(live.vpl_m, rel=0.05)
             compared += 1
@@ -151,7 +155,11 @@ def test_sbas_gives_the_levels_of_glab():
         [levels_m] = reference[reference[:, 1] == result.gps_tow_s, 2:4]
         standard_m = result.details["standard_hpl_m"], result.details["standard_vpl_m"]
         assert standard_m == pytest.approx(levels_m, rel=0.01)
-    assert [s.id for s in results[-1].satellites if s.critical] == ["G15"]
+    critical = {s.id for s in results[-1].satellites if s.critical}
+    assert "G15" in critical < used(results[-1])
+    for name in "G13", min(used(results[-1]) - critical):
+        without = results_of(*files, *options, "--out", name)[0][-1].services["sbas"]
+        assert without.status.usable == (name not in critical)
 
 
 def test_a_one_frequency_recording_is_predicted_as_one():

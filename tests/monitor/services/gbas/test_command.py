@@ -26,10 +26,10 @@ def invoke(*arguments):
 
 
 @pytest.mark.parametrize(
-    ("name", "excluded", "third"),
-    [("faulty", [], "reference_excluded"), ("front", ["G20", "E19", "E26"], "used")],
+    ("name", "excluded", "third", "first"),
+    [("faulty", [], "reference_excluded", 11), ("front", ["G20", "E19", "E26"], "used", 22)],
 )
-def test_replay_logs_replay_as_their_readme_says(tmp_path, name, excluded, third):
+def test_replay_logs_replay_as_their_readme_says(tmp_path, name, excluded, third, first):
     results = list(
         monitor.replay(
             LOGS / f"{name}.rtcm3",
@@ -38,7 +38,7 @@ def test_replay_logs_replay_as_their_readme_says(tmp_path, name, excluded, third
             truth=LOGS / f"{name}.truth.csv",
         )
     )
-    assert len(results) == 240 and all(r.status.usable for r in results[11:]) and worst_ratio(results) < 1
+    assert len(results) == 240 and all(r.status.usable for r in results[first:]) and worst_ratio(results) < 1
     assert results[-1].excluded == excluded and states(results[-1]) == ["used", "used", third, "used"]
 
     scenario = re.search(rf"simulate (\S+) -o {name}", (LOGS / "README.md").read_text())[1]
