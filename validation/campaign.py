@@ -32,9 +32,7 @@ class Run(NamedTuple):
 
     @property
     def failed(self):
-        return bool(
-            self.outcome.failures or self.outcome.unheeded or (self.within and self.outcome.misleading)
-        )
+        return bool(self.outcome.failures or self.outcome.unheeded or (self.within and self.outcome.overdue))
 
 
 def run_scene(name, repeats, seed=0, chosen=lambda threat: True):

@@ -21,8 +21,8 @@ _OTHERS = {
     "nagoya": ("rinex-nagoya.nav.gz", "rinex-nagoya.obs.gz"),
     "walk": ("ubx-l1l2l5-walk-waas.ubx",),
 }
-NAMES = ("esbc", "str17", "roma", "vehicle", "oxford", *_OTHERS)
-_EVERY_S, _SETTLED_S = 5.0, 30.0
+NAMES = ("esbc", "str17", "roma", "vehicle", "oxford", "lossy", *_OTHERS)
+_EVERY_S, _SETTLED_S = 5.0, 10.0
 _NO_GRID = SimpleNamespace(vouching=list)
 
 

@@ -168,10 +168,20 @@ def front(draw):
 
 
 def corrections_stop(draw):
-    """No reference is heard from the moment that GPS begins to agree on a wrong height."""
+    """No reference is heard from the moment that GPS begins to agree on a wrong height.
+
+    Corrections always have some age, so this alone is allowed the operation's time to alert.
+    """
+    excused_s = scene(draw.name).settings.requirements().time_to_alert_s
     fault = draw.either(system=System.GPS, height=True)
     silence = _from_onset(draw, lambda epoch, _: None)
-    return Spoiler(frozenset(range(PER_SYSTEM)), (fault,), reference=lambda _, r: silence(r), epochs=30)
+    return Spoiler(
+        frozenset(range(PER_SYSTEM)),
+        (fault,),
+        reference=lambda _, r: silence(r),
+        epochs=30,
+        excused_s=excused_s,
+    )
 
 
 def _reference_moves(draw, size_m, *, restart, speed_m_s=math.inf):

@@ -46,7 +46,7 @@ def _less_clock(errors):
     groups = defaultdict(list)
     for time, signals, name, error_m, sigma_m in errors:
         groups[time, name[0], signals].append((error_m, sigma_m))
-    for group in groups.values():
+    for group in (group for group in groups.values() if len(group) > 1):
         error_m, sigma_m = np.array(group).T
         yield from (error_m - np.average(error_m, weights=sigma_m**-2)) / sigma_m
 
@@ -59,6 +59,7 @@ def receiver_errors(name, antenna):
     """Each signal's smoothed code against its divergence-free carrier, levelled over each arc, in sigmas.
 
     The orbit's sigma hides the antenna model in the total, so this looks at noise and multipath alone.
+    What all satellites share on one signal is the receiver's clock, which the solver estimates.
     """
     arcs, ended = defaultdict(list), []
     for sky in (sky for sky in surveyed(recordings.records(name)) if sky.view):
@@ -76,15 +77,15 @@ def receiver_errors(name, antenna):
             if arc and (
                 ranges.samples[filters[row]] == 1 or ranges.time.seconds - arc[-1][0] > ranges.dt_s + 0.1
             ):
-                ended.append(arcs.pop(key))
+                ended.append((key, arcs.pop(key)))
             arcs[key].append((ranges.time.seconds, *both_m[:, row], sigma_m[row]))
-    long_arcs = [
-        np.array(arc).T for arc in (*ended, *arcs.values()) if arc and arc[-1][0] - arc[0][0] >= _LONG_ARC_S
-    ]
-    errors = np.concatenate(
-        [(range_m - code_m.mean()) / sigma_m for _, code_m, range_m, sigma_m in long_arcs]
-    )
-    return errors[np.isfinite(errors)]
+    errors = []
+    for (name, signals, second), arc in (*ended, *arcs.items()):
+        times_s, code_m, range_m, sigma_m = np.array(arc).T
+        if times_s[-1] - times_s[0] >= _LONG_ARC_S:
+            levelled = zip(times_s, range_m - code_m.mean(), sigma_m, strict=True)
+            errors += [(time_s, (signals, second), name, *error) for time_s, *error in levelled]
+    return np.array(list(_less_clock(errors)))
 
 
 def _row(name, what, errors):

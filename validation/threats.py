@@ -10,6 +10,7 @@ from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris, Observations
 from drivers.signals import SPEED_OF_LIGHT_M_S
 from drivers.systems import PER_SYSTEM, System, satellite_named
+from monitor.geometry.frames import line_of_sight
 from monitor.simulation.faults import Fault
 from validation import mishaps, trials
 from validation.scenes import scene
@@ -137,11 +138,23 @@ def ephemeris(draw):
     return Spoiler(frozenset([satellite]), change=change, first=tuple(map(change, own)))
 
 
+def _least_checked(name, onset):
+    """The satellites whose errors move the position most for their misfit: three up, and one across."""
+    used = [s for s in trials.settled(name)[1][onset].satellites if s.used]
+    az_deg, el_deg, sigma_m = np.array([(s.az_deg, s.el_deg, s.sigma_m) for s in used]).T
+    letter = np.array([s.id[0] for s in used])
+    los_enu = line_of_sight(np.radians(az_deg), np.radians(el_deg))
+    design = np.hstack([los_enu, letter[:, None] == np.unique(letter)]) / sigma_m[:, None]
+    estimator = np.linalg.pinv(design)
+    east, north, up = estimator[:3] ** 2 / (1 + 1e-9 - np.diag(design @ estimator))
+    return sorted({satellite_named(used[i].id) for i in (*np.argsort(up)[-3:], np.argmax(east + north))})
+
+
 @cache
 def _thresholds(name, onset):
-    """Each satellite and sign with the size at which a creeping fault is found, the most harmful first."""
+    """Each of those and each sign with the size at which a creeping fault is found, the most harmful first."""
     found = []
-    for satellite in Draw(name, onset, None).in_use:
+    for satellite in _least_checked(name, onset):
         for sign in (-1, 1):
             creep = Spoiler(
                 frozenset([satellite]), (Fault(satellite, ramp_m_s=2 * sign * _CREEP_M_S),), local=True

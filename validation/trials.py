@@ -26,6 +26,7 @@ class Spoiler:
     epochs: int = 60
     reference: Callable | None = None  # from a reference's index and record to another record, or to None
     banned: bool = False  # the victims may not be used at all
+    excused_s: float = 0.0  # for so long nothing could tell the monitor of it
     note: str = ""  # what was drawn besides the faults
 
 
@@ -35,6 +36,7 @@ class Outcome:
     usable: int = 0
     misleading: int = 0  # epochs whose error is over a stated level
     misleading_usable: int = 0
+    overdue: int = 0  # misleading epochs that the spoiler does not excuse
     worst_ratio: float = 0.0  # of error to level
     alert_s: float | None = None  # from the onset to the first exclusion of a victim, or alarm
     wrongly_excluded: bool = False
@@ -89,11 +91,12 @@ def run(name, onset, spoiler, until_alert=False):
     start = GpsTime(clean[0].gps_week, clean[0].gps_tow_s)
     victims, outcome = {SATELLITE_NAMES[number] for number in spoiler.victims}, Outcome()
     for result, unspoiled in zip(_spoiled_results(name, onset, spoiler), clean, strict=False):
-        ratio = error_ratio(result)
+        ratio, since_s = error_ratio(result), GpsTime(result.gps_week, result.gps_tow_s) - start
         outcome.epochs += 1
         outcome.usable += result.status.usable
         outcome.misleading += ratio > 1
         outcome.misleading_usable += ratio > 1 and result.status.usable
+        outcome.overdue += ratio > 1 and since_s >= spoiler.excused_s
         outcome.worst_ratio = max(outcome.worst_ratio, ratio)
         outcome.failures += "internal_error" in result.reasons
         outcome.failures += spoiler.banned and any(s.used and s.id in victims for s in result.satellites)
@@ -103,7 +106,7 @@ def run(name, onset, spoiler, until_alert=False):
                 outcome.unheeded += any(a.status.usable and error_ratio(a) > 1 for a in services.values())
         outcome.wrongly_excluded |= bool(set(result.excluded) - victims - set(unspoiled.excluded))
         if outcome.alert_s is None and _objects(result, victims):
-            outcome.alert_s = GpsTime(result.gps_week, result.gps_tow_s) - start
+            outcome.alert_s = since_s
             if until_alert:
                 break
     return outcome
