@@ -152,7 +152,7 @@ def _least_checked(name, onset):
 
 @cache
 def _thresholds(name, onset):
-    """Each of those and each sign with the size at which a creeping fault is found, the most harmful first."""
+    """Each of those, either way, with the size at which a creeping fault is found, the worst first."""
     found = []
     for satellite in _least_checked(name, onset):
         for sign in (-1, 1):
