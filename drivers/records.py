@@ -51,7 +51,8 @@ class Ephemeris:
     crs: float
     cic: float
     cis: float
-    tgd_s: float | None = None  # GPS only
+    tgd_s: float | None = None  # T_GD, or BeiDou's TGD1
+    tgd2_s: float | None = None  # BeiDou only
     bgd_e5a_s: float | None = None  # Galileo only
     bgd_e5b_s: float | None = None  # I/NAV only
     accuracy_m: float | None  # SISA, or the upper edge of the URA index; None if there is no prediction

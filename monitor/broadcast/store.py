@@ -10,6 +10,7 @@ from drivers.records import (
     Record,
     SbasMessage,
 )
+from drivers.systems import System
 from monitor.broadcast.ephemerides import Ephemerides
 from monitor.broadcast.sbas.geos import Geos
 from monitor.settings import Settings
@@ -21,6 +22,7 @@ class Store:
         self.geos = Geos(settings.sbas)
         self.klobuchar: Klobuchar | None = None
         self.galileo_ionosphere: GalileoIonosphere | None = None
+        self.beidou_ionosphere: Klobuchar | None = None
         self.leap_s: int | None = None
 
     def learn(self, record: Record, source: object = None) -> None:
@@ -30,6 +32,8 @@ class Store:
                 self.ephemerides.add(record, source)
             case HealthWarning():
                 self.ephemerides.warn(record, source)
+            case Klobuchar(system=System.BEIDOU):
+                self.beidou_ionosphere = record
             case Klobuchar():
                 self.klobuchar = record
             case GalileoIonosphere():

@@ -17,6 +17,7 @@ Options = Mapping[str, Any]
 # Options that set a key in a table of the settings. One named like a top-level key sets that key.
 _NESTED = {
     "gps_l5": ("ranging", "gps_l5"),
+    "systems": ("ranging", "systems"),
     "sbas_prn": ("sbas", "prn"),
     "sbas_test_mode": ("sbas", "test_mode"),
     "gast": ("gbas", "gast"),
@@ -47,6 +48,22 @@ class ReferencePosition(click.ParamType):  # type: ignore[type-arg, unused-ignor
         from monitor.truth import parse_position
 
         return None if value.strip().lower() == "auto" else parse_position(value)
+
+
+class Systems(click.ParamType):  # type: ignore[type-arg, unused-ignore]
+    name = "systems"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[str, ...]:
+        from drivers.systems import CONSTELLATIONS, listed
+
+        given = (
+            (value if isinstance(value, str) else " ".join(map(str, value))).replace(",", " ").lower().split()
+        )
+        if not given or not {row.key for row in CONSTELLATIONS}.issuperset(given):
+            self.fail(f"give one or more of {listed('key')}, with commas between.", param, ctx)
+        return tuple(row.key for row in CONSTELLATIONS if row.key in given)
 
 
 def group(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -164,6 +181,9 @@ configure_option = click.option(
 gps_l5_option = click.option(
     "--gps-l5/--no-gps-l5", default=None, help="Use GPS L5, which is broadcast as unhealthy."
 )
+systems_option = click.option(
+    "--systems", metavar="gps,galileo,beidou,qzss", type=Systems(), help="The constellations.  [default: all]"
+)
 
 model_options = group(
     choice("service", "auto runs all that have data; the best usable one leads."),
@@ -173,6 +193,7 @@ model_options = group(
     choice("antenna", "The multipath model."),
     choice("isd", "Integrity support data: the providers' commitments, or optimistic study values."),
     choice("troposphere", "The bound on the troposphere."),
+    systems_option,
     gps_l5_option,
     click.option(
         "--sbas-prn", metavar="N", type=click.IntRange(120, 158), help="Use only this SBAS satellite."

@@ -12,6 +12,7 @@ from drivers.systems import System, constellation_of
 
 EARTH_RATE_RAD_S = System.GPS.row.earth_rate_rad_s  # that of WGS 84
 
+_TILT_RAD = np.radians(5.0)
 _FIT_S = 60.0
 _NODES = np.linspace(-0.75, 0.5, 5)  # in minutes from the middle; signals are from before their epoch
 _FROM_NODES = np.linalg.inv(np.vander(_NODES, increasing=True))
@@ -22,11 +23,13 @@ def _constants(e: Ephemeris) -> tuple[float, ...]:
     row = constellation_of(e.satellite)
     gm, earth_rad_s, a = row.gm_m3_s2, row.earth_rate_rad_s, e.sqrt_a**2
     relativity_s = -2 * gm**0.5 * e.eccentricity * e.sqrt_a / SPEED_OF_LIGHT_M_S**2
+    tilted = e.i0 < row.tilted_below_rad  # then the Earth's turn is applied after the tilt
     return (
         e.toe.week, e.toe.tow_s, e.toe - e.toc, e.af0, e.af1, e.af2, relativity_s,
         a, (gm / a**3) ** 0.5 + e.delta_n, e.m0, e.eccentricity, (1 - e.eccentricity**2) ** 0.5, e.perigee,
         e.cus, e.cuc, e.crs, e.crc, e.cis, e.cic, e.i0, e.i_dot,
-        e.omega0 - earth_rad_s * e.toe.tow_s, e.omega_dot - earth_rad_s,
+        e.omega0 - earth_rad_s * ((e.toe.tow_s - row.behind_gps_s) % WEEK_S),
+        e.omega_dot - earth_rad_s * (not tilted), earth_rad_s * tilted,
     )  # fmt: skip
 
 
@@ -37,12 +40,23 @@ def _eccentric_anomaly(mean: Floats, eccentricity: Floats, passes: int) -> Float
     return anomaly
 
 
+def _untilted(position_m: Floats, turn_rad: Floats) -> Floats:
+    """From the frame of BeiDou's geostationary satellites to the Earth's (BDS-SIS-ICD-B1I, table 5-11)."""
+    x, y, z = np.moveaxis(position_m, -1, 0)
+    y, z = y * np.cos(_TILT_RAD) - z * np.sin(_TILT_RAD), y * np.sin(_TILT_RAD) + z * np.cos(_TILT_RAD)
+    cos, sin = np.cos(turn_rad), np.sin(turn_rad)
+    return np.stack([x * cos + y * sin, y * cos - x * sin, z], axis=-1)
+
+
 class Orbits:
     """The ephemerides of n satellites, ready to be evaluated together."""
 
     def __init__(self, ephemerides: Sequence[Ephemeris]) -> None:
-        columns = np.array([_constants(e) for e in ephemerides]).reshape(-1, 23).T.copy()
-        self._week, self._tow_s, self._toc_lag_s, self._af0, self._af1, self._af2, *self._kepler = columns
+        columns = np.array([_constants(e) for e in ephemerides]).reshape(-1, 24).T.copy()
+        self._week, self._tow_s, self._toc_lag_s, self._af0, self._af1, self._af2, *self._kepler = columns[
+            :-1
+        ]
+        self._turn_rad_s = columns[-1]  # zero but for tilted orbits
         # Newton's method doubles the digits: two passes reach a micrometre at an eccentricity of 0.03.
         self._passes = 2 if all(e.eccentricity < 0.03 for e in ephemerides) else 5
         self._fit: tuple[GpsTime, list[Floats]] | None = None
@@ -101,4 +115,8 @@ class Orbits:
         position_m[..., 0] = x * cos_node - y_equator * sin_node
         position_m[..., 1] = x * sin_node + y_equator * cos_node
         position_m[..., 2] = y * np.sin(inclination)
+        if self._turn_rad_s.any():
+            position_m = np.where(
+                self._turn_rad_s[:, None], _untilted(position_m, self._turn_rad_s * t), position_m
+            )
         return position_m, SPEED_OF_LIGHT_M_S * (self._polynomial_s(t) + relativity_s * sin_anomaly)

@@ -204,6 +204,8 @@ def list_modes(
 ) -> Modes:
     """The modes of the whole sky, with the `excluded` satellites then taken out of every subset."""
     shape = problem.clock, problem.owner, problem.constellation[problem.first_rows]
+    if p_sat is None and problem.p_sat is not None:
+        p_sat = tuple(problem.p_sat[problem.first_rows].tolist())
     clock, owner, constellation = (tuple(numbers.tolist()) for numbers in shape)
     return _list_modes(clock, owner, constellation, support, allocation, excluded, listing, p_sat)
 

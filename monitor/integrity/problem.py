@@ -28,6 +28,7 @@ class Problem:
     sigma_acc_m: Floats  # (..., m) for the tests
     bias_m: Floats
     blocks: Blocks | None = None
+    p_sat: Floats | None = None  # (m,) in place of the constellation's
 
     @classmethod
     def plain(cls, los_enu: Floats, clock: Ints, sigma_m: Floats) -> "Problem":
@@ -83,6 +84,7 @@ class Problem:
             self.sigma_acc_m.take(index, -1),
             self.bias_m.take(index, -1),
             blocks,
+            None if self.p_sat is None else self.p_sat[index],
         )
 
 

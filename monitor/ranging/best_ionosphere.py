@@ -46,7 +46,7 @@ class BestIonosphere:
     def delays(self, sky: Sky, view: View) -> Delays:
         store, now_s, here_m = sky.store, sky.ranges.time.seconds, view.place.ecef_m.tolist()
         grids = [(geo, geo.broadcast.grid.version) for geo in store.geos.vouching()]
-        basis = sky.selection.names, store.klobuchar, store.galileo_ionosphere, grids
+        basis = sky.selection.names, store.klobuchar, store.galileo_ionosphere, store.beidou_ionosphere, grids
         if self._kept is not None:
             was, then_s, there_m, delays = self._kept
             if was == basis and 0 <= now_s - then_s < _KEPT_S and math.dist(here_m, there_m) < _KEPT_M:
@@ -56,20 +56,19 @@ class BestIonosphere:
 
     def _from_coefficients(self, sky: Sky, view: View) -> Delays:
         store, place, time, az_rad = sky.store, view.place, sky.ranges.time, view.sight.az_rad
-        nobody = np.zeros(len(az_rad), bool)
-        if store.galileo_ionosphere is None:
-            model_m = ionosphere.broadcast_m(
-                store.klobuchar, self._uncorrected_m, place, az_rad, view.el_rad, time.tow_s
-            )
+        seen, nobody = (place, az_rad, view.el_rad, time.tow_s), np.zeros(len(az_rad), bool)
+        if store.galileo_ionosphere:
+            when = time.tow_s % DAY_S / 3600, day_of_year(int(time.seconds // DAY_S))
+            angles = math.radians(place.lat_deg), math.radians(place.lon_deg), az_rad, view.el_rad
+            name, delay_m = "ntcm_g", ntcm.delay_m(store.galileo_ionosphere.terms, *angles, *when)
+        elif store.beidou_ionosphere and not store.klobuchar:
+            name, delay_m = "beidou", ionosphere.beidou_delay_m(store.beidou_ionosphere, *seen)
+        else:
+            model_m = ionosphere.broadcast_m(store.klobuchar, self._uncorrected_m, *seen)
             return Delays(*model_m, nobody, "klobuchar" if store.klobuchar else "none")
-        when = time.tow_s % DAY_S / 3600, day_of_year(int(time.seconds // DAY_S))
-        angles = math.radians(place.lat_deg), math.radians(place.lon_deg), az_rad, view.el_rad
-        delay_m = ntcm.delay_m(store.galileo_ionosphere.terms, *angles, *when)
-        # It has no bound of its own, and so takes that of GPS's model.
-        _, sigma_m = ionosphere.klobuchar(
-            ionosphere.NIGHT, place.lat_deg, place.lon_deg, az_rad, view.el_rad, 0.0
-        )
-        return Delays(delay_m, np.maximum(delay_m / 5, sigma_m), nobody, "ntcm_g")
+        # Neither has a bound of its own, and so they take that of GPS's model.
+        _, sigma_m = ionosphere.broadcast_m(ionosphere.NIGHT, 0.0, *seen)
+        return Delays(delay_m, np.maximum(delay_m / 5, sigma_m), nobody, name)
 
     def _with_grids(self, sky: Sky, view: View, delays: Delays) -> Delays:
         """A grid serves wherever its bound is the smallest. It is read as it will be when next reviewed."""

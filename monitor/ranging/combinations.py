@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
-from drivers.signals import FREQUENCY_HZ, SIGNAL_CODES, WAVELENGTH_M
+from drivers.signals import FREQUENCY_HZ, SIGNAL_BANDS, SIGNAL_CODES, WAVELENGTH_M
 from drivers.systems import CONSTELLATIONS, PER_SYSTEM, SATELLITE_SLOTS
 
 _SIGNALS = len(SIGNAL_CODES)
-_ON_L1 = np.array([[code[0] == row.first_band for code in SIGNAL_CODES] for row in CONSTELLATIONS])
+_ON_L1 = np.array([[band == row.first_band for band in SIGNAL_BANDS] for row in CONSTELLATIONS])
 # Tracking the encrypted P(Y) code costs 10 dB or more, which says nothing of the path.
 _CODELESS = np.array([[code in row.codeless for code in SIGNAL_CODES] for row in CONSTELLATIONS])
 

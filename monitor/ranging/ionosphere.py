@@ -1,14 +1,15 @@
-"""The ionosphere for one frequency: the thin shell, the GPS broadcast model, and its bound."""
+"""The ionosphere for one frequency: the thin shell, the models of GPS and BeiDou, and their bound."""
 
 import numpy as np
 
 from drivers.arrays import Floats
 from drivers.gpstime import DAY_S
 from drivers.records import Klobuchar
-from drivers.signals import SPEED_OF_LIGHT_M_S
+from drivers.signals import GAMMA, SIGNAL_NUMBERS, SPEED_OF_LIGHT_M_S
 from monitor.geometry.frames import Place
 
 _SHELL_RATIO = 6378.1363 / (6378.1363 + 350.0)
+_BEIDOU_SHELL_RATIO = 6378 / (6378 + 375)
 
 # With no coefficients the model keeps its night-time floor of 5 ns, which is nearer the truth than nothing.
 NIGHT = Klobuchar((0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0))
@@ -42,6 +43,20 @@ def klobuchar(
     magnetic_deg = np.abs(magnetic_lat) * 180
     vertical_sigma_m = np.where(magnetic_deg <= 20, 9.0, np.where(magnetic_deg <= 55, 4.5, 6.0))
     return delay_m, np.maximum(delay_m / 5, obliquity(el_rad) * vertical_sigma_m)
+
+
+def beidou_delay_m(model: Klobuchar, place: Place, az_rad: Floats, el_rad: Floats, tow_s: float) -> Floats:
+    """BeiDou's form of the model (BDS-SIS-ICD-B1I, 5.2.4.7), scaled from B1I to 1575.42 MHz."""
+    lat, sine = np.radians(place.lat_deg), _BEIDOU_SHELL_RATIO * np.cos(el_rad)
+    earth_angle = np.pi / 2 - el_rad - np.arcsin(sine)
+    there = np.arcsin(np.sin(lat) * np.cos(earth_angle) + np.cos(lat) * np.sin(earth_angle) * np.cos(az_rad))
+    east = np.arcsin(np.clip(np.sin(earth_angle) * np.sin(az_rad) / np.cos(there), -1, 1))
+    from_peak_s = (tow_s + (np.radians(place.lon_deg) + east) * (43200 / np.pi)) % DAY_S - 50400
+    period_s = np.clip(_cubic(model.beta, np.abs(there) / np.pi), 72000.0, 172800.0)
+    daylight = np.where(np.abs(from_peak_s) < period_s / 4, np.cos(2 * np.pi * from_peak_s / period_s), 0.0)
+    vertical_s = 5e-9 + np.maximum(_cubic(model.alpha, np.abs(there) / np.pi), 0.0) * daylight
+    delay_m: Floats = SPEED_OF_LIGHT_M_S * vertical_s / np.sqrt(1 - sine**2) / GAMMA[SIGNAL_NUMBERS["2I"]]
+    return delay_m
 
 
 def broadcast_m(

@@ -10,7 +10,7 @@ import numpy as np
 from drivers.arrays import Bools, Floats, Ints
 from drivers.errors import InputError
 from drivers.records import Ephemeris, HealthWarning
-from drivers.signals import SIGNAL_CODES, SPEED_OF_LIGHT_M_S
+from drivers.signals import SIGNAL_BANDS, SPEED_OF_LIGHT_M_S, band_of
 from drivers.systems import (
     ANY_FLAG,
     PER_SYSTEM,
@@ -18,6 +18,7 @@ from drivers.systems import (
     NavMessage,
     System,
     constellation_of,
+    family_of,
     satellite_named,
 )
 from monitor.broadcast.ephemerides import Ephemerides
@@ -90,9 +91,9 @@ class Selection:
         ephemerides = [choice.ephemeris for choice in choices]
         satellite = combinations.satellite[columns]
         signals = [combinations.name(choice.column) for choice in choices]
-        groups = [(e.satellite // PER_SYSTEM, name) for e, name in zip(ephemerides, signals, strict=True)]
+        groups = [(family_of(e.satellite), name) for e, name in zip(ephemerides, signals, strict=True)]
         delays_s = [
-            (1 + weight) * group_delay_s(e, name[0]) - weight * group_delay_s(e, name[-2])
+            (1 + weight) * group_delay_s(e, band_of(name[:2])) - weight * group_delay_s(e, band_of(name[-2:]))
             for e, name, weight in zip(ephemerides, signals, combinations.weight[columns], strict=True)
         ]
         return cls(
@@ -136,6 +137,7 @@ def objection(store: Ephemerides, ephemeris: Ephemeris, *bands: str) -> Unused |
 class Selector:
     def __init__(self, settings: RangingSettings, plan: Plan) -> None:
         self._plan = plan
+        self._systems = [system for system in plan.systems if settings.uses(system)]
         self._gps_l5 = settings.gps_l5
         self._ignored = {satellite_named(name) for name in settings.ignore}
         if None in self._ignored:
@@ -154,13 +156,13 @@ class Selector:
     def _select(self, ranges: Ranges, store: Ephemerides, proven: list[bool]) -> Selection:
         tracked = sorted(set(ranges.observations.satellite.tolist()))
         offers: dict[int, list[tuple[int, str]]] = {
-            satellite: [] for satellite in tracked if satellite // PER_SYSTEM in self._plan.systems
+            satellite: [] for satellite in tracked if satellite // PER_SYSTEM in self._systems
         }
         combinations = ranges.combinations
         offered_columns = ~combinations.dual if self._plan.each else combinations.dual | combinations.l1_alone
         numbers = np.arange(len(proven)), combinations.satellite, combinations.second_signal
         for column, satellite, signal in np.array(numbers).T[offered_columns].tolist():
-            band = SIGNAL_CODES[signal][0]
+            band = SIGNAL_BANDS[signal]
             if satellite in offers and self._takes(satellite, band):
                 offers[satellite].append((column, band))
 

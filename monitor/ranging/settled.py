@@ -9,7 +9,7 @@ import numpy as np
 from drivers.arrays import Floats, Ints
 from drivers.gpstime import GpsTime
 from drivers.records import Observations
-from drivers.signals import SIGNAL_NUMBERS, SPEED_OF_LIGHT_M_S
+from drivers.signals import SIGNAL_NUMBERS, SPEED_OF_LIGHT_M_S, band_of
 from drivers.systems import System
 from monitor.ranging import antenna
 from monitor.ranging.combinations import Combinations
@@ -39,7 +39,9 @@ def _choose(
     counts = {name: count for (own, name), count in tracked.items() if own is system}
     most = max(counts.values(), default=0)
     common = [
-        n for n, count in counts.items() if 2 * count > most and (gps_l5 or not bands[n[-2]].on_request)
+        n
+        for n, count in counts.items()
+        if 2 * count > most and (gps_l5 or not bands[band_of(n[-2:])].on_request)
     ]
     requested = (f"{first}+{band.codes[0]}" for band in bands.values() if gps_l5 and band.on_request)
     usual = next(requested, system.row.usual_signals)

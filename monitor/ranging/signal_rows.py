@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
-from drivers.signals import GAMMA, SIGNAL_CODES, SPEED_OF_LIGHT_M_S
-from drivers.systems import PER_SYSTEM, constellation_of
+from drivers.signals import GAMMA, SIGNAL_BANDS, SIGNAL_CODES, SPEED_OF_LIGHT_M_S
+from drivers.systems import constellation_of, family_of
 from monitor.ranging.combinations import Combinations
 from monitor.ranging.selection import Selection, group_delay_s
 from monitor.ranging.smoothing import Ranges
@@ -26,7 +26,7 @@ class SignalRows(NamedTuple):
     gamma: Floats  # its ionospheric delay over that at 1575.42 MHz
     group_delay_m: Floats
     code_m2: Floats  # what the group delay leaves unknown
-    clock: Ints  # one for each constellation and code
+    clock: Ints  # one for each family of satellites and code
     between: Floats  # (m, m) ones between different rows of one satellite
     signals: list[str]  # (n,) such as "1C+2W"
 
@@ -39,20 +39,20 @@ def signal_rows(combinations: Combinations, selection: Selection) -> SignalRows:
     codes: dict[tuple[int, str], list[int]] = {}
     for satellite, first, second in columns:
         if first == second:
-            codes.setdefault((satellite, SIGNAL_CODES[first][0]), []).append(first)
-    common = Counter((satellite // PER_SYSTEM, code) for (satellite, _), own in codes.items() for code in own)
+            codes.setdefault((satellite, SIGNAL_BANDS[first]), []).append(first)
+    common = Counter((family_of(satellite), code) for (satellite, _), own in codes.items() for code in own)
 
     rows, delays, names = [], [], []
     for owner, (ephemeris, bands) in enumerate(zip(selection.ephemerides, selection.bands, strict=True)):
-        satellite, system = ephemeris.satellite, ephemeris.satellite // PER_SYSTEM
+        satellite, family = ephemeris.satellite, family_of(ephemeris.satellite)
         chosen = [
-            max(codes[satellite, band], key=lambda code: (common[system, code], -code)) for band in bands
+            max(codes[satellite, band], key=lambda code: (common[family, code], -code)) for band in bands
         ]
         names.append("+".join(SIGNAL_CODES[code] for code in chosen))
         for place, (band, code) in enumerate(zip(bands, chosen, strict=True)):
             own = columns[satellite, code, code]
             pair = columns[satellite, chosen[0], chosen[-1]]
-            rows.append((owner, own, pair, place > 0, code, system * len(SIGNAL_CODES) + code))
+            rows.append((owner, own, pair, place > 0, code, family * len(SIGNAL_CODES) + code))
             sigma_m = constellation_of(satellite).code_sigma_m.get(SIGNAL_CODES[code], 0.0)
             delays.append((SPEED_OF_LIGHT_M_S * group_delay_s(ephemeris, band), sigma_m**2))
     owners, column, pairs, later, signal, clock = np.array(rows, np.int64).reshape(-1, 6).T.copy()

@@ -10,7 +10,7 @@ import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
 from drivers.gpstime import GpsTime
-from drivers.systems import PER_SYSTEM
+from drivers.systems import PER_SYSTEM, family_of
 from monitor.geometry.frames import Place
 from monitor.ranging.selection import Unused
 
@@ -42,6 +42,10 @@ class Views:
     def system(self) -> Ints:
         return self.satellite // PER_SYSTEM
 
+    @cached_property
+    def family(self) -> Ints:
+        return np.array([*map(family_of, self.satellite.tolist())], dtype=np.int64)
+
     def moments(self) -> Iterator[tuple[Place, GpsTime]]:
         """The place and the time of each row."""
         return ((place, time) for place in self.places for time in self.times)
@@ -61,7 +65,7 @@ class Batch(NamedTuple):
 
 def batches(used: Bools, system: Ints, size: int = 256) -> Iterator[Batch]:
     """Covers the rows of `used` that have at least four satellites. Small batches stay in the cache."""
-    kind = used @ PER_SYSTEM**system  # each system's count is one digit
+    kind = used @ PER_SYSTEM**system  # each count is one digit
     for value in np.unique(kind[used.sum(axis=1) >= 4]):
         alike = np.flatnonzero(kind == value)
         for rows in np.array_split(alike, math.ceil(len(alike) / size)):

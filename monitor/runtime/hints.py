@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from drivers.records import Observations
-from drivers.signals import SIGNAL_CODES
+from drivers.signals import SIGNAL_BANDS
 from drivers.systems import constellation_of
 from monitor.settings import Settings
 
@@ -16,7 +16,7 @@ def bands_of(tracked: Iterable[tuple[int, int]]) -> dict[int, set[str]]:
     """By satellite, from pairs of satellite and signal."""
     bands = defaultdict(set)
     for satellite, signal in tracked:
-        if (band := SIGNAL_CODES[signal][0]) in constellation_of(satellite).bands:
+        if (band := SIGNAL_BANDS[signal]) in constellation_of(satellite).bands:
             bands[satellite].add(band)
     return bands
 

@@ -21,7 +21,7 @@ from drivers.records import (
     SkyView,
     StationPosition,
 )
-from drivers.systems import NavMessage, System, constellation_of, satellite_named
+from drivers.systems import NavMessage, System, constellation_of, satellite_named, system_of
 from monitor.broadcast.ephemerides import Ephemerides, plausible, validity_s
 from monitor.ranging.selection import objection
 from monitor.runtime.hints import bands_of, unasked
@@ -117,7 +117,11 @@ def usable_bands(inventories: list[Inventory], settings: Settings) -> dict[int, 
     usable, no_other_word = defaultdict(set), Ephemerides()
     for ephemeris in fitting(inventories):
         satellite, row = ephemeris.satellite, constellation_of(ephemeris.satellite)
-        bands = set() if satellite in ignored else tracked.get(satellite, set())
+        bands = (
+            set()
+            if satellite in ignored or not settings.ranging.uses(system_of(satellite))
+            else tracked.get(satellite, set())
+        )
         for band in bands if settings.ranging.gps_l5 else unasked(satellite, bands):
             if ephemeris.message in row.bands[band].delays and not objection(no_other_word, ephemeris, band):
                 usable[satellite].add(band)

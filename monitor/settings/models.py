@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
+from drivers.systems import CONSTELLATIONS, System, listed
 from monitor.settings.base import NonNegative, Positive, Probability, Section
 
 
@@ -15,6 +16,14 @@ class RangingSettings(Section, frozen=True):
     # The bound on the whole vertical delay at L1, as a sigma, when no coefficients are broadcast.
     uncorrected_ionosphere_m: Positive = 15.0
     troposphere_table: str | None = None  # the path of a seasonal table of the user's own
+    systems: Annotated[tuple[str, ...], Meta(min_length=1)] = tuple(row.key for row in CONSTELLATIONS)
+
+    def __post_init__(self) -> None:
+        if unknown := {name.lower() for name in self.systems} - {row.key for row in CONSTELLATIONS}:
+            raise ValueError(f"systems are {listed('key')}, and not {min(unknown)!r}")
+
+    def uses(self, system: System) -> bool:
+        return system.row.key in map(str.lower, self.systems)
 
 
 class SupportSettings(Section, frozen=True):
@@ -46,6 +55,8 @@ class AllocationSettings(Section, frozen=True):
 class AraimSettings(Section, frozen=True):
     gps: SupportSettings = field(default_factory=SupportSettings)
     galileo: SupportSettings = field(default_factory=SupportSettings)
+    beidou: SupportSettings = field(default_factory=SupportSettings)
+    qzss: SupportSettings = field(default_factory=SupportSettings)
     allocation: AllocationSettings = field(default_factory=AllocationSettings)
     reread_ura: bool = True  # allow for receivers that write metres in place of the URA index
     levels: Literal["measured", "threshold"] = "measured"  # what stands for each subset's separation

@@ -9,7 +9,14 @@ import numpy as np
 from drivers.arrays import Bools, Floats
 from drivers.gpstime import GpsTime
 from drivers.records import Observations
-from drivers.signals import FREQUENCY_HZ, SIGNAL_CODES, SIGNAL_NUMBERS, SPEED_OF_LIGHT_M_S, WAVELENGTH_M
+from drivers.signals import (
+    FREQUENCY_HZ,
+    SIGNAL_CODES,
+    SIGNAL_NUMBERS,
+    SPEED_OF_LIGHT_M_S,
+    WAVELENGTH_M,
+    signal_number,
+)
 from drivers.systems import PER_SYSTEM, System, system_of
 from monitor.geometry.frames import ecef_from_geodetic
 from monitor.ranging import antenna, variances
@@ -99,8 +106,15 @@ class _Channels:
         self._random = random = np.random.default_rng([world.seed, 1, receiver.number])
         self._clock_s = random.uniform(-_CLOCK_OFFSET_S, _CLOCK_OFFSET_S)
         self._clock_rad = random.uniform(0, math.tau)
-        own_m = random.normal(0, _SIGNAL_BIAS_M, (len(System), len(SIGNAL_CODES)))
-        sent_m = np.array([world.group_delays_m(code[0]) for code in SIGNAL_CODES])
+        # GPS and Galileo draw apart, so that a seed gives them the same biases whatever else there is.
+        own_m = np.random.default_rng([world.seed, 2, receiver.number]).normal(
+            0, _SIGNAL_BIAS_M, (len(System), len(SIGNAL_CODES))
+        )
+        theirs = [
+            n for n, code in enumerate(SIGNAL_CODES) if any(signal_number(s, code) is not None for s in L1_L2)
+        ]
+        own_m[: len(L1_L2), theirs] = random.normal(0, _SIGNAL_BIAS_M, (len(L1_L2), len(theirs)))
+        sent_m = np.array([world.group_delays_m(code) for code in SIGNAL_CODES])
         self._bias_m = own_m[self._satellite // PER_SYSTEM, self._signal] + sent_m[self._signal, self._column]
         self._ambiguity_cycles = random.integers(-100, 100, len(self._signal))
 

@@ -14,7 +14,7 @@ from drivers.formats.rtcm import encode_ephemeris
 from drivers.formats.rtcm.ephemerides import decode_ephemeris
 from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris
-from drivers.signals import BAND_FREQUENCY_HZ, SPEED_OF_LIGHT_M_S
+from drivers.signals import GAMMA, SIGNAL_NUMBERS, SPEED_OF_LIGHT_M_S
 from drivers.systems import PER_SYSTEM, NavMessage
 from monitor.geometry.frames import ecef_from_geodetic
 from monitor.geometry.orbits import EARTH_RATE_RAD_S, Orbits
@@ -70,13 +70,13 @@ class World:
         error_m: Floats = self._wave_m * waves.sum(axis=-1)
         return error_m
 
-    def group_delays_m(self, band: str) -> Floats:
-        """(n,): what the satellites add to the code of a band, against the LNAV or the I/NAV clock."""
-        excess = (BAND_FREQUENCY_HZ["1"] / BAND_FREQUENCY_HZ[band]) ** 2 - 1
+    def group_delays_m(self, code: str) -> Floats:
+        """(n,): what the satellites add to a code, against the LNAV or the I/NAV clock."""
+        excess = GAMMA[SIGNAL_NUMBERS[code]] - 1
         delays_s = []
         for sent in self.ephemerides(self.start)[: len(self.satellites)]:
             on_l1_s = sent.tgd_s or sent.bgd_e5b_s or 0.0
-            pair_s = sent.bgd_e5a_s if band == "5" and sent.bgd_e5a_s is not None else on_l1_s
+            pair_s = sent.bgd_e5a_s if code[0] == "5" and sent.bgd_e5a_s is not None else on_l1_s
             delays_s.append(on_l1_s + excess * pair_s)
         return np.array([SPEED_OF_LIGHT_M_S * delay_s for delay_s in delays_s])
 

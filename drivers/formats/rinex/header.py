@@ -106,7 +106,7 @@ class Header:
         if self.version == 2:  # a band has one phase, which serves each of its ranges
             names = {
                 code: (name, *(kind + name[1] for kind in "LDS"))
-                for name, code in _VERSION_2_CODES[system].items()
+                for name, code in _VERSION_2_CODES.get(system, {}).items()
                 if name in place
             }
         else:

@@ -39,7 +39,7 @@ class Navigation:
     nominal: list[str] = field(default_factory=list)  # the names of built-in constellations
     messages: list[SbasMessage] = field(default_factory=list)  # in order of time
     klobuchar: Klobuchar | None = None
-    galileo_ionosphere: GalileoIonosphere | None = None
+    other_ionosphere: bool = False  # another constellation's coefficients were heard
     leap_s: int | None = None
     first_epoch: GpsTime | None = None  # of a recording
     last_epoch: GpsTime | None = None
@@ -76,10 +76,10 @@ class Navigation:
                     self.broadcast.append(record)
                 case SbasMessage():
                     self.messages.append(record)
-                case Klobuchar():
+                case Klobuchar(system=System.GPS):
                     self.klobuchar = record
-                case GalileoIonosphere():
-                    self.galileo_ionosphere = record
+                case Klobuchar() | GalileoIonosphere():
+                    self.other_ionosphere = True
                 case LeapSeconds():
                     self.leap_s = record.gps_minus_utc_s
                 case Observations() if len(record.satellite):

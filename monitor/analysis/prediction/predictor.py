@@ -84,8 +84,8 @@ class Predictor:
             return SbasForecaster(self.settings, self.navigation, self.out)
         if service == "gbas":
             return GbasForecaster(self.settings)
-        # Galileo's model has the sigmas of GPS's, which its coefficients raise only in a storm.
-        klobuchar = self.navigation.klobuchar or (NIGHT if self.navigation.galileo_ionosphere else None)
+        # The other models have the sigmas of GPS's, which their coefficients raise only in a storm.
+        klobuchar = self.navigation.klobuchar or (NIGHT if self.navigation.other_ionosphere else None)
         return AraimForecast(self.settings, self.signals, klobuchar, self.navigation.interval_s)
 
     @cached_property

@@ -10,6 +10,7 @@ from drivers.arrays import Floats, Ints
 from drivers.errors import UsageError
 from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris
+from drivers.signals import band_of
 from drivers.systems import CONSTELLATIONS, listed, satellite_named, system_of
 from monitor.broadcast.ephemerides import Ephemerides, validity_s
 from monitor.geometry.frames import Place
@@ -66,7 +67,7 @@ class Visibility:
         for ephemeris in alike:
             store.add(ephemeris)
         store.advance(alike[0].toe)
-        band = self._signals[system_of(alike[0].satellite)][-2]
+        band = band_of(self._signals[system_of(alike[0].satellite)][-2:])
         objections = (objection(store, ephemeris, band) for ephemeris in alike)
         return REASONS.index(self._barred.get(alike[0].satellite) or next(filter(None, objections), None))
 

@@ -80,4 +80,4 @@ def _subject(record: Record) -> object:
             return record.satellite
         case SbasMessage():
             return record.prn, record.time
-    return type(record)
+    return type(record), getattr(record, "system", None)

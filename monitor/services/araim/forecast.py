@@ -17,7 +17,7 @@ from monitor.ranging.settled import Signals, receiver_variance_m2
 from monitor.ranging.variances import LONG, TIME_CONSTANTS_S
 from monitor.ranging.views import REASONS, Batch, Views, batches
 from monitor.results import Assessment, Notice, Satellite, Severity
-from monitor.services.araim.commitments import support_data, threats
+from monitor.services.araim.commitments import satellite_priors, support_data, threats
 from monitor.services.araim.model import divergence_m2, terms_of
 from monitor.settings import Settings
 from monitor.solver.assessment import accuracy, satellites_of
@@ -30,9 +30,9 @@ class Errors(NamedTuple):
     terms_m2: Floats  # (4, rows, N) in the order of results.Terms
 
 
-def _accompanied(usable: Bools, system: Ints) -> Bools:
-    """A satellite alone in its system only fixes its own clock term, so the live service leaves it out."""
-    used: Bools = usable & (usable.astype(np.float64) @ (system[:, None] == system) > 1)
+def _accompanied(usable: Bools, family: Ints) -> Bools:
+    """A satellite alone in its family only fixes its own clock term, so the live service leaves it out."""
+    used: Bools = usable & (usable.astype(np.float64) @ (family[:, None] == family) > 1)
     return used
 
 
@@ -86,12 +86,12 @@ class AraimForecast:
         def problem(batch: Batch) -> tuple[Ints, Problem]:
             seen = batch if row is None else batch._replace(rows=row[batch.rows])
             signal_m = errors.signal_m[:, seen.rows[:, None], seen.columns]
-            sigmas_m, system = np.sqrt(signal_m[:2] ** 2 + seen.of(local_m2)), batch.system
-            return batch.rows, Problem(
-                seen.of(views.los_enu), system, system, sigmas_m[0], sigmas_m[1], signal_m[2]
-            )
+            sigmas_m, family = np.sqrt(signal_m[:2] ** 2 + seen.of(local_m2)), batch.system
+            errors_m = sigmas_m[0], sigmas_m[1], signal_m[2]
+            p_sat = satellite_priors(self._support, family)
+            return batch.rows, Problem(seen.of(views.los_enu), family, family // 2, *errors_m, p_sat=p_sat)
 
-        problems = map(problem, batches(_accompanied(usable, views.system), views.system))
+        problems = map(problem, batches(_accompanied(usable, views.family), views.family))
         return foresee(len(usable), problems, threats(self._settings), self._settings)
 
     def available(self, views: Views) -> Bools:
@@ -108,7 +108,7 @@ class AraimForecast:
         return critical
 
     def assess(self, views: Views) -> list[Assessment]:
-        errors, used = self.errors(views), _accompanied(views.usable, views.system)
+        errors, used = self.errors(views), _accompanied(views.usable, views.family)
         outlook = self.outlook(views, errors, used)
         critical = self._critical(views, errors, used, outlook)
         assessments = []

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from drivers.arrays import Floats, Ints
+from drivers.signals import SIGNAL_CODES
 from drivers.systems import PER_SYSTEM, system_of
 from monitor.integrity.problem import Blocks, Problem
 from monitor.ranging import antenna, best_ionosphere
@@ -17,7 +18,7 @@ from monitor.ranging.signal_rows import SignalRows, signal_rows, smoothed_m
 from monitor.ranging.sky import Sky, View
 from monitor.ranging.smoothing import medians
 from monitor.ranging.variances import LONG, TIME_CONSTANTS_S, filter_lag_s
-from monitor.services.araim.commitments import broadcast_accuracy_m, support_data, threats
+from monitor.services.araim.commitments import broadcast_accuracy_m, satellite_priors, support_data, threats
 from monitor.settings import Settings
 from monitor.solver.model import Model, Rows
 
@@ -95,6 +96,7 @@ class Modeller:
         ionosphere_m2 = np.maximum(ionosphere_m2, (_surprise_m(rows, residual_m) / _SURPRISE_SIGMAS) ** 2)
         path_m2, system = np.array([ionosphere_m2, view.troposphere_m2]), selection.satellite // PER_SYSTEM
         problem = problem_of(view.sight.los_enu, rows, system, signal_m, path_m2, own_m2)
+        problem.p_sat = satellite_priors(self._support, rows.clock // len(SIGNAL_CODES))
         terms_m2 = terms_of(
             rows.first, rows.gamma, signal_m[0], path_m2, np.where(np.isnan(range_m), np.inf, own_m2)
         )

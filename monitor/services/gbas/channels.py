@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
-from drivers.signals import SPEED_OF_LIGHT_M_S
+from drivers.signals import SPEED_OF_LIGHT_M_S, band_of
 from drivers.systems import constellation_of
 from monitor.geometry.frames import Place
 from monitor.geometry.sight import look
@@ -67,7 +67,7 @@ def _code_bias_m(ours: str, theirs: str, satellite: int, weight: float) -> float
     """For signals such as "1C+2W", whose second has this weight in the combination."""
     known_m = constellation_of(satellite).band_bias_m
     each_m = [
-        (our != their) * known_m.get(our[0], _LEAST_CODE_BIAS_M)
+        (our != their) * known_m.get(band_of(our), _LEAST_CODE_BIAS_M)
         for our, their in zip(ours.split("+"), theirs.split("+"), strict=True)
     ]
     return math.hypot((1 + weight) * each_m[0], weight * each_m[-1])
@@ -86,7 +86,7 @@ def _match(theirs: Combinations, selection: Selection) -> _Match:
         ranked = [
             (len(offered.keys() & set(satellites)), name == ours, name)
             for name, offered in offers.items()
-            if name[::3] == ours[::3]
+            if [*map(band_of, name.split("+"))] == [*map(band_of, ours.split("+"))]
         ]
         name = max(ranked)[2] if ranked else ours
         for index, satellite in zip(group.tolist(), satellites, strict=True):

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from drivers.arrays import Bools, Floats
-from drivers.signals import SIGNAL_CODES
+from drivers.signals import SIGNAL_BANDS
 from drivers.systems import System
 from monitor.geometry.frames import Place
 from monitor.integrity.problem import Problem
@@ -57,7 +57,7 @@ def _matched(ours: Combinations, theirs: tuple[Combinations, ...]) -> Bools:
     """Which of our ranges some reference has on the same bands."""
 
     def bands(combinations: Combinations) -> list[tuple[int, str]]:
-        second = (SIGNAL_CODES[signal][0] for signal in combinations.second_signal.tolist())
+        second = (SIGNAL_BANDS[signal] for signal in combinations.second_signal.tolist())
         return list(zip(combinations.satellite.tolist(), second, strict=True))
 
     offered = {pair for combinations in theirs for pair in bands(combinations)}
