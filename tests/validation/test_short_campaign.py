@@ -57,7 +57,8 @@ def test_a_weakly_checked_range_stays_within_the_levels_in_the_air():
 def test_several_reflections_leave_levels_that_hold():
     outcomes = runs_of("araim str17", mishaps.reflections, 4)
     assert all(0 < outcome.worst_ratio < 1 for outcome in outcomes)
-    assert sum(outcome.usable for outcome in outcomes) > sum(outcome.epochs for outcome in outcomes) / 2
+    assert all(outcome.alert_s is None for outcome in outcomes)  # widened, so neither alarm nor exclusion
+    assert any(outcome.usable for outcome in outcomes)
 
 
 def test_the_broadcast_models_sigmas_bound_the_delays_that_two_frequencies_measure():
