@@ -7,7 +7,7 @@ from drivers.systems import NavMessage
 NO_URA = 15
 NO_SISA = 255
 
-# The upper edge of each URA index (IS-GPS-200, 20.3.3.3.1.3).
+# The upper edge of each URA index (IS-GPS-200, 20.3.3.3.1.3). BeiDou and QZSS have the same.
 _URA_M = (2.4, 3.4, 4.85, 6.85, 9.65, 13.65, 24.0, 48.0, 96.0, 192.0, 384.0, 768.0, 1536.0, 3072.0, 6144.0)
 # SISA comes in four ranges of growing step, here in centimetres (Galileo OS SIS ICD, 5.1.12).
 _SISA_M = tuple(
@@ -19,7 +19,7 @@ _ROUNDING_M = 1e-4
 
 
 def ura_m(index: int) -> float | None:
-    """The upper edge of a GPS URA index; None if it predicts nothing."""
+    """The upper edge of a URA index; None if it predicts nothing."""
     return _URA_M[index] if 0 <= index < len(_URA_M) else None
 
 

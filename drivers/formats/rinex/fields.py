@@ -5,6 +5,7 @@ from math import isfinite
 
 from drivers.gpstime import GPS_EPOCH, GpsTime
 from drivers.records import Klobuchar
+from drivers.systems import System
 
 # The most that each coefficient can be when broadcast (IS-GPS-200, table 20-X), with room for rounding.
 _KLOBUCHAR_LIMITS = tuple(129 * 2.0**power for power in (-30, -27, -24, -24, 11, 14, 16, 16))
@@ -30,9 +31,9 @@ def calendar_time(text: str) -> GpsTime:
     return GpsTime.from_calendar(datetime(year, month, day)) + (hour * 3600 + minute * 60 + second_s)
 
 
-def klobuchar(coefficients: list[float]) -> Klobuchar | None:
+def klobuchar(coefficients: list[float], system: System) -> Klobuchar | None:
     """None if all are zero, which is how writers fill the lines when they have nothing."""
     if any(abs(value) > limit for value, limit in zip(coefficients, _KLOBUCHAR_LIMITS, strict=True)):
         raise ValueError("an ionosphere coefficient is out of range")
     a0, a1, a2, a3, b0, b1, b2, b3 = coefficients
-    return Klobuchar((a0, a1, a2, a3), (b0, b1, b2, b3)) if any(coefficients) else None
+    return Klobuchar((a0, a1, a2, a3), (b0, b1, b2, b3), system) if any(coefficients) else None

@@ -11,14 +11,20 @@ from drivers.records import LeapSeconds, Record
 from drivers.signals import signal_number
 from drivers.systems import System
 
-_BEIDOU_BEHIND_GPS_S = 14
+_BEIDOU_BEHIND_GPS_S = System.BEIDOU.row.behind_gps_s
 _MAX_TYPES = 999
 _IONOSPHERE_LINES = {"ION ALPHA": "GPSA", "ION BETA": "GPSB"}
+_KLOBUCHAR_SYSTEMS = {"GPS": System.GPS, "BDS": System.BEIDOU}  # QZSS's coefficients are regional
+_MOST_HALVES = 2000  # BeiDou's lines may come for each satellite and hour
 # RINEX 2 does not say how a signal was tracked. These are the likeliest RINEX 3 codes of its ranges.
 _VERSION_2_CODES = {
     System.GPS: {"C1": "1C", "P1": "1W", "P2": "2W", "C2": "2X", "C5": "5X"},
     System.GALILEO: {"C1": "1X", "C5": "5X", "C7": "7X"},
+    System.QZSS: {"C1": "1C", "C2": "2X", "C5": "5X"},
 }
+# Other names of BeiDou's open signals, best first. RINEX 3.02 gave B1I the band 1, which is now B1C's.
+_BEIDOU_ALIASES = {"2I": ("1I", "2X", "2Q", "1Q"), "6I": ("6X", "6Q"), "7I": ("7X", "7Q")}
+_FIRST_WITH_B1C = 3.04
 
 
 def label_of(line: str) -> str:
@@ -38,9 +44,10 @@ class Columns(NamedTuple):
 class Header:
     def __init__(self, first_line: str) -> None:
         try:
-            self.version = int(number(first_line[:9]))
+            self._release = number(first_line[:9])
         except ValueError:
-            self.version = 0
+            self._release = 0
+        self.version = int(self._release)
         if self.version not in (2, 3, 4):
             raise InputError("only RINEX versions 2, 3 and 4 can be read: convert the file to one of them")
         self.kind = first_line[20:21].upper()
@@ -49,9 +56,10 @@ class Header:
         self._factors: dict[tuple[str, str], int] = {}  # by system and type; "" stands for every type
         self._listing = " "  # the system that a continuation line belongs to
         self._factor = 1
-        self._time_system = ""
+        self._usual_time_system = "BDT" if self.system_letter == System.BEIDOU.row.letter else ""
+        self._time_system = self._usual_time_system
         self._leap_s: int | None = None
-        self._ionosphere: dict[str, list[float]] = {}
+        self._ionosphere: dict[tuple[str, str], list[float]] = {}  # halves that await the other
 
     def read(self, line: str) -> list[Record]:
         """Raises ValueError if a record that matters is malformed."""
@@ -63,11 +71,12 @@ class Header:
             case "SYS / SCALE FACTOR":
                 self._read_factors(line)
             case "TIME OF FIRST OBS":
-                self._time_system = line[45:60].strip().upper()
+                self._time_system = line[45:60].strip().upper() or self._usual_time_system
             case "LEAP SECONDS":
                 return self._read_leap(line)
-            case "IONOSPHERIC CORR" if line[:4] in ("GPSA", "GPSB"):
-                return self._read_ionosphere(line[:4], line[5:53])
+            case "IONOSPHERIC CORR" if line[:3] in _KLOBUCHAR_SYSTEMS and line[3] in "AB":
+                mark = line[53:60].strip() if line[:3] == "BDS" else ""
+                return self._read_ionosphere(line[:4], line[5:53], mark)
             case "IONOSPHERIC CORR" if line[:3] == "GAL":
                 model = galileo_ionosphere.model([number(line[start : start + 12]) for start in (5, 17, 29)])
                 return [model] if model else []
@@ -111,11 +120,23 @@ class Header:
             }
         else:
             names = {name[1:]: tuple(kind + name[1:] for kind in "CLDS") for name in place}
+            if system is System.BEIDOU:
+                names = self._beidou_names(names)
         return sorted(
             Columns(signal, *(place.get(name, -1) for name in wanted))
             for code, wanted in names.items()
             if (signal := signal_number(system, code)) is not None
         )
+
+    def _beidou_names(self, names: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+        """Under our codes. An old file's 1X is B1I, unless that signal is there by another name."""
+        names = dict(names)
+        for code, aliases in _BEIDOU_ALIASES.items():
+            if found := [alias for alias in (code, *aliases) if alias in names]:
+                names[code] = names[found[0]]
+        if self._release < _FIRST_WITH_B1C and "1X" in names and not any(name[0] == "2" for name in names):
+            names["2I"] = names.pop("1X")
+        return names
 
     def _read_types(self, letter: str, begins: bool, names: str) -> None:
         if begins:
@@ -142,9 +163,12 @@ class Header:
         self._leap_s = leap_s
         return [LeapSeconds(leap_s)]
 
-    def _read_ionosphere(self, name: str, fields: str) -> list[Record]:
-        self._ionosphere[name] = [number(fields[start : start + 12]) for start in range(0, 48, 12)]
-        if len(self._ionosphere) < 2:
+    def _read_ionosphere(self, name: str, fields: str, mark: str = "") -> list[Record]:
+        """`mark` tells sets apart by the hour and the satellite that sent them."""
+        halves, alpha, beta = self._ionosphere, (name[:3] + "A", mark), (name[:3] + "B", mark)
+        if len(halves) < _MOST_HALVES:
+            halves[name, mark] = [number(fields[start : start + 12]) for start in range(0, 48, 12)]
+        if alpha not in halves or beta not in halves:
             return []
-        model = klobuchar(self._ionosphere.pop("GPSA") + self._ionosphere.pop("GPSB"))
+        model = klobuchar(halves.pop(alpha) + halves.pop(beta), _KLOBUCHAR_SYSTEMS[name[:3]])
         return [model] if model else []

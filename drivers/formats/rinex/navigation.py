@@ -27,8 +27,11 @@ _ORBIT = (
     "i0", "crc", "perigee", "omega_dot",
 )  # fmt: skip
 # The week is left out: writers disagree on how to count it, and the record's date settles it.
+_LNAV_NAMES = (*_ORBIT, "i_dot", "", "", "", "accuracy_m", "health", "tgd_s", "iodc", "sent_s")
 _NAMES = {
-    System.GPS: (*_ORBIT, "i_dot", "", "", "", "accuracy_m", "health", "tgd_s", "iodc", "sent_s"),
+    System.GPS: _LNAV_NAMES,
+    System.QZSS: _LNAV_NAMES,
+    System.BEIDOU: (*_ORBIT, "i_dot", "", "", "", "accuracy_m", "health", "tgd_s", "tgd2_s", "sent_s"),
     System.GALILEO: (
         *_ORBIT, "i_dot", "sources", "", "", "accuracy_m", "health", "bgd_e5a_s", "bgd_e5b_s", "sent_s",
     ),
@@ -38,7 +41,10 @@ _SOURCES = (
     (1 << 9, NavMessage.INAV), (1 << 8, NavMessage.FNAV), (0b101, NavMessage.INAV), (0b010, NavMessage.FNAV),
 )  # fmt: skip
 _VERSION_2_SYSTEMS = {"N": "G", "L": "E", "E": "E", "G": "R", "H": "S"}  # by the file's type
-_OTHER_SYSTEMS = {"R": "GLONASS", "C": "BeiDou", "J": "QZSS", "I": "NavIC", "S": "SBAS"}
+_OTHER_SYSTEMS = {"R": "GLONASS", "I": "NavIC", "S": "SBAS"}
+_KINDS = ("LNAV", "INAV", "FNAV", "D1", "D2")  # of RINEX 4's ephemerides, those that are read
+_MODERN_KINDS = ("CNAV", "CNV1", "CNV2", "CNV3")
+_KLOBUCHAR_SYSTEMS = {("G", "LNAV"): System.GPS, ("C", "D1D2"): System.BEIDOU}
 _WHOLE_METRES = (2, 4, 8)  # the nominal GPS accuracies that could be indices (IS-GPS-200, 20.3.3.3.1.3)
 _MOST_DOUBTFUL = 100_000  # records that may have to be read again: most of a year
 
@@ -93,11 +99,14 @@ class NavigationBody:
 
     def _begin_titled(self, title: list[str]) -> list[Record]:
         match title:
-            case ["EPH", name, "LNAV" | "INAV" | "FNAV", *_] if name in SATELLITES:
+            case ["EPH", name, kind, *_] if name in SATELLITES and kind in _KINDS:
                 records = self._begin(_EPHEMERIS_LINES)
+            case ["EPH", name, kind, *_] if name in SATELLITES and kind in _MODERN_KINDS:
+                records = self._begin(0)
+                self._tally.unused[f"{constellation_of(SATELLITES[name]).name} CNAV ephemerides"] += 1
             case ["EPH", name, *_]:
                 records = self._begin(0, name)
-            case ["ION", name, "LNAV", *_] if name.startswith("G"):
+            case ["ION", name, kind, *_] if (name[0], kind) in _KLOBUCHAR_SYSTEMS:
                 records = self._begin(_IONOSPHERE_LINES)
             case ["ION", _, "IFNV", *_]:
                 records = self._begin(_GALILEO_IONOSPHERE_LINES)
@@ -114,8 +123,7 @@ class NavigationBody:
         fields = self._fields()
         try:
             if length != _EPHEMERIS_LINES:
-                read, count = (klobuchar, 8) if length == _IONOSPHERE_LINES else (galileo_ionosphere.model, 3)
-                model = read([_value(field) for field in fields[1 : 1 + count]])
+                model = self._ionosphere(fields)
                 self._tally.messages["RINEX 4 ionosphere"] += 1
                 return [model] if model else []
             ephemeris, accuracy = self._ephemeris(SATELLITES[self._lines[0][:3]], fields)
@@ -125,7 +133,14 @@ class NavigationBody:
             self._blemishes.note("a value is missing or unreadable, so the record is left out", self._start)
             return []
         self._tally.messages[f"RINEX {self._header.version} {ephemeris.message}"] += 1
-        return self._reread(ephemeris, accuracy) if ephemeris.message is NavMessage.LNAV else [ephemeris]
+        is_gps = system_of(ephemeris.satellite) is System.GPS
+        return self._reread(ephemeris, accuracy) if is_gps else [ephemeris]
+
+    def _ionosphere(self, fields: list[str]) -> Record | None:
+        system = _KLOBUCHAR_SYSTEMS.get((self._title[1][0], self._title[2]))
+        if system is None:
+            return galileo_ionosphere.model([_value(field) for field in fields[1:4]])
+        return klobuchar([_value(field) for field in fields[1:9]], system)
 
     def _reread(self, ephemeris: Ephemeris, accuracy: float) -> list[Record]:
         """The first value that cannot be metres shows that the file holds indices: the earlier come again."""
@@ -147,15 +162,16 @@ class NavigationBody:
         try:
             satellite = SATELLITES[self._lines[0][:3]]
             named = dict(zip(_NAMES[system_of(satellite)], fields, strict=False))
-            if _value(named["health"]) not in range(1, 512):
+            row, health = constellation_of(satellite), _value(named["health"])
+            if health not in range(512) or not int(health) & ~row.ignored_health:
                 return None
         except (ValueError, LookupError):
             return None
-        message, sent = constellation_of(satellite).messages[0], None
+        message, sent = row.messages[0], None
         with suppress(ValueError, KeyError):
             message = self._galileo_message(int(_value(named["sources"])))
         with suppress(ValueError, KeyError):
-            sent = _sent(calendar_time(fields[0]), _value(named["sent_s"]))
+            sent = _sent(calendar_time(fields[0]), _value(named["sent_s"]), row.behind_gps_s)
         return HealthWarning(satellite, message, sent)
 
     def _ephemeris(self, satellite: int, fields: list[str]) -> tuple[Ephemeris, float]:
@@ -169,10 +185,10 @@ class NavigationBody:
         values["toc_s"] = toc.tow_s
         if not (0 <= values["issue"] < 1024 and values["health"] in range(512)):
             raise ValueError("an impossible issue or health")
-        if system is System.GPS:
-            message = NavMessage.LNAV
+        message = system.row.messages[0]
+        if message is NavMessage.LNAV:
             values["alert"] = values["iodc"] % 256 != values["issue"]
-        else:
+        elif system is System.GALILEO:
             message = self._galileo_message(int(values.get("sources", 0)))
         values["accuracy_index"] = accuracy_index(message, values.get("accuracy_m"))
         ephemeris = from_values(satellite, message, values, toc)
@@ -181,10 +197,11 @@ class NavigationBody:
         except ValueError:
             sent_s = None
             self._blemishes.note("the time of sending cannot be read, and is left out")
-        return replace(ephemeris, sent=_sent(ephemeris.toe, sent_s)), values.get("accuracy_m", -1.0)
+        ephemeris = replace(ephemeris, sent=_sent(ephemeris.toe, sent_s, system.row.behind_gps_s))
+        return ephemeris, values.get("accuracy_m", -1.0)
 
     def _galileo_message(self, sources: int) -> NavMessage:
-        if self._title and self._title[2] != NavMessage.LNAV:
+        if self._title and self._title[2] in (NavMessage.INAV, NavMessage.FNAV):
             return NavMessage(self._title[2])
         for bits, message in _SOURCES:
             if sources & bits:
@@ -198,9 +215,9 @@ def _value(field: str) -> float:
     return number(field)
 
 
-def _sent(toe: GpsTime, tow_s: float | None) -> GpsTime | None:
+def _sent(toe: GpsTime, tow_s: float | None, behind_gps_s: int) -> GpsTime | None:
     """None for the fillers that mean "unknown": 0.9999e9 by the standard, and 0 by habit."""
     if not tow_s or abs(tow_s) > 2 * WEEK_S:
         return None
-    sent = toe.nearest(tow_s % WEEK_S)
+    sent = toe.nearest((tow_s + behind_gps_s) % WEEK_S)
     return sent if abs(sent - toe) <= DAY_S else None
