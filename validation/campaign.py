@@ -96,6 +96,8 @@ def _table(runs):
     groups = defaultdict(list)
     for run in runs:
         groups[run.scene.split()[0].upper(), run.threat.replace("_", " ")].append(run.outcome)
+    for run in (run for run in runs if run.within):
+        groups[run.scene.split()[0].upper(), "every kind"].append(run.outcome)
     yield "| Service | Fault | Runs | Epochs | Usable | Over a level | While usable | Worst error/level | Found | Wrong exclusion |"  # noqa: E501
     yield "|---|---|" + "--:|" * 8
     for (service, threat), outcomes in groups.items():
