@@ -14,7 +14,14 @@ from tests import recordings
 from tests.support import data
 from validation.skies import surveyed
 
-MODELS = ("none", "klobuchar", "ntcm_g", "sbas_grid")
+# Each model, and where the store keeps it.
+MODELS = {
+    "none": None,
+    "klobuchar": "klobuchar",
+    "ntcm_g": "galileo_ionosphere",
+    "beidou": "beidou_ionosphere",
+    "sbas_grid": "geos",
+}
 _OTHERS = {
     "santodomingo": ("rinex-f9p-santodomingo.nav.gz", "rinex-f9p-santodomingo.obs.gz"),
     "forest reference": ("rinex-forest.nav.gz", "rinex-forest-reference.crx.gz"),
@@ -35,8 +42,8 @@ def records(name):
 
 def _modelled(sky):
     """Each model that has been heard, as the monitor would take it if it had heard no other."""
-    store, nothing = sky.store, {"klobuchar": None, "galileo_ionosphere": None, "geos": _NO_GRID}
-    for model, source in zip(MODELS, (None, *nothing), strict=True):
+    store, nothing = sky.store, dict.fromkeys(filter(None, MODELS.values())) | {"geos": _NO_GRID}
+    for model, source in MODELS.items():
         if source is None or getattr(store, source) is not None:
             alone = SimpleNamespace(**nothing | ({source: getattr(store, source)} if source else {}))
             best = BestIonosphere(Settings().ranging.uncorrected_ionosphere_m)
