@@ -49,6 +49,7 @@ class Constellation:
     name: str
     letter: str
     highest_prn: int
+    in_service: int  # at least
     first_week: int  # the GPS week in which its own count began
     behind_gps_s: int = 0  # its time scale. Records are in GPS time
     gm_m3_s2: float
@@ -97,6 +98,7 @@ CONSTELLATIONS = (
         name="GPS",
         letter="G",
         highest_prn=32,
+        in_service=24,
         first_week=0,
         gm_m3_s2=3.986005e14,
         valid_s=(-2 * _HOUR_S, 2 * _HOUR_S),
@@ -120,6 +122,7 @@ CONSTELLATIONS = (
         name="Galileo",
         letter="E",
         highest_prn=36,
+        in_service=24,
         first_week=1024,
         gm_m3_s2=3.986004418e14,
         valid_s=(0.0, 4 * _HOUR_S),
@@ -144,6 +147,7 @@ CONSTELLATIONS = (
         name="BeiDou",
         letter="C",
         highest_prn=63,
+        in_service=30,
         first_week=1356,
         behind_gps_s=14,
         gm_m3_s2=3.986004418e14,
@@ -169,6 +173,7 @@ CONSTELLATIONS = (
         name="QZSS",
         letter="J",
         highest_prn=10,
+        in_service=4,
         first_week=0,
         gm_m3_s2=3.986005e14,
         sqrt_a_limits=(6000.0, 7000.0),

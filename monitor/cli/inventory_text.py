@@ -59,6 +59,7 @@ def services(inventories: list[Inventory], settings: Settings) -> list[Row]:
     counts = Counter(system_of(satellite) for satellite in usable)
     dual = sum(constellation_of(s).first_band in bands and len(bands) > 1 for s, bands in usable.items())
     araim = " and ".join(f"{counts[system]} {system.row.name}" for system in System if counts[system])
+    araim = araim.replace(" and ", ", ", araim.count(" and ") - 1)
     araim = f"yes: {araim} healthy satellites have ranges and ephemerides, {dual} of them on two frequencies."
     if sum(count >= _FEWEST for count in counts.values()) < 2:
         araim += " Vertical guidance needs two constellations, to cover a fault of a whole one."

@@ -66,6 +66,21 @@ def _remaining(finder: Assessment, other: Assessment, witnesses: list[Satellite]
     return chi_square, 1 + float(misfit @ np.nan_to_num(change_m / sigma_m)) / max(chi_square, 1e-9)
 
 
+def _overlooked(finder: Assessment, other: Assessment) -> Notice | None:
+    """The other service uses satellites that the finder has excluded, and its corrections do not mend them."""
+    kept = [s.id for s in other.satellites if s.used and s.id in finder.excluded]
+    witnesses = [
+        s for s in finder.satellites if (s.used or s.id in kept) and s.sigma_m and s.residual_m is not None
+    ]
+    if not (kept and finder.position and witnesses):
+        return None
+    chi_square, remaining = _remaining(finder, other, witnesses)
+    if remaining <= _EXPLAINED or chi_square <= max(_EVIDENT, len(witnesses)):
+        return None
+    message = f"{finder.service.upper()} has excluded {' and '.join(kept)}, which {other.service.upper()} still uses"
+    return Notice("other_service_alarm", Severity.WARNING, message, finder.service)
+
+
 class Agreement:
     def __init__(self) -> None:
         self._found_s: dict[str, float] = {}  # when each service last found a contradiction
@@ -84,6 +99,12 @@ class Agreement:
             for finder, other in permutations(assessments, 2)
             if now_s - self._found_s.get(finder.service, -math.inf) < _LASTING_S and other.hpl_m
             if (notice := self._objection(finder, other, alarmed=finder.service in alarmed))
+        ]
+        notices += [
+            (other, notice)
+            for finder, other in permutations(assessments, 2)
+            if finder.excluded and other.hpl_m and not any(other is objected for objected, _ in notices)
+            if (notice := _overlooked(finder, other))
         ]
         if notice := next(
             filter(None, (_disagreement(*pair) for pair in combinations(assessments, 2))), None

@@ -30,7 +30,7 @@ from monitor.status.requirements import settle, shortfalls
 # Orbits stay good to kilometres for months, but health and slots change, and GPS uploads at least this often.
 OLD_ALMANAC_S = 7 * DAY_S
 _EPOCHS_AT_ONCE = 240
-_MOST_OF_A_SYSTEM = 20  # a recording holds only the orbits of the satellites that it heard
+_MOST_OF_A_SYSTEM = 0.8  # a recording holds only the orbits of the satellites that it heard
 _PREDICTED = Notice("predicted", Severity.INFO, "Predicted from orbits; nothing was measured")
 
 
@@ -57,7 +57,10 @@ class Predictor:
 
     @cached_property
     def visibility(self) -> Visibility:
-        return Visibility(self.navigation.orbits(), self.settings, self.out, self.signals)
+        orbits = [e for e in self.navigation.orbits() if self.settings.ranging.uses(system_of(e.satellite))]
+        if not orbits:
+            raise InputError("None of the orbits is of the constellations that --systems names.")
+        return Visibility(orbits, self.settings, self.out, self.signals)
 
     @property
     def services(self) -> list[str]:
@@ -90,7 +93,9 @@ class Predictor:
 
     @cached_property
     def _dated_systems(self) -> set[int]:
-        return {e.satellite // PER_SYSTEM for e in self.navigation.broadcast + self.navigation.almanac}
+        return {e.satellite // PER_SYSTEM for e in self.navigation.broadcast + self.navigation.almanac} & {
+            *(self.visibility.satellite // PER_SYSTEM).tolist()
+        }
 
     def _old(self, views: Views, epoch: int) -> Notice | None:
         ages_s = [np.sort(views.age_s[epoch, views.system == system]) for system in self._dated_systems]
@@ -127,7 +132,7 @@ class Predictor:
             )
         for system in System:
             count = int((ends.system == system).sum())
-            if 0 < count < _MOST_OF_A_SYSTEM and self.services != ["sbas"]:
+            if 0 < count < system.row.in_service * _MOST_OF_A_SYSTEM and self.services != ["sbas"]:
                 found.append(
                     f"Only {count} {system.row.name} satellites have orbits, so others that rise are missed. "
                     "Add an almanac."

@@ -12,6 +12,7 @@ from monitor.cli.options import (
     date_option,
     gps_l5_option,
     settings_of,
+    systems_option,
 )
 
 _LISTEN_S = 40.0  # a GPS ephemeris takes 30 s to send, and the first may be missed in part
@@ -21,6 +22,7 @@ _LISTEN_S = 40.0  # a GPS ephemeris takes 30 s to send, and the first may be mis
 @click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
 @date_option
 @configure_option
+@systems_option
 @gps_l5_option
 @click.option(
     "--duration",
@@ -33,6 +35,7 @@ def command(
     sources: tuple[str, ...],
     date: datetime | None,
     configure: bool,
+    systems: tuple[str, ...] | None,
     gps_l5: bool | None,
     duration: float | None,
 ) -> None:
@@ -50,7 +53,7 @@ def command(
     from monitor.runtime.inventory import Inventory, take_inventory
     from monitor.runtime.roster import Roster
 
-    settings = settings_of({"gps_l5": gps_l5})
+    settings = settings_of({"systems": systems, "gps_l5": gps_l5})
     opened = Roster(
         sources,
         day=date.date() if date else None,

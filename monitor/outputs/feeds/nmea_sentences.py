@@ -13,10 +13,10 @@ from monitor.outputs.feeds import motion
 from monitor.results import Position, Result, Status
 
 _NAVIGATIONAL = {Status.AVAILABLE: "S", Status.CAUTION: "C", Status.UNAVAILABLE: "U", Status.ALARM: "U"}
-_GNS_SYSTEMS = "GRE"  # the order of the mode letters: GPS, GLONASS, Galileo
+_GNS_SYSTEMS = "GRECJ"  # the order of the mode letters: GPS, GLONASS, Galileo, BeiDou, QZSS
 _GFA_SERVICES = ("araim", "sbas", "galileo")  # the order of the integrity letters
-_SYSTEM_IDS = {"G": "1", "E": "3"}
-_SIGNAL_IDS = {"G": "1", "E": "7"}  # L1 C/A and E1
+_SYSTEM_IDS = {"G": "1", "E": "3", "C": "4", "J": "5"}
+_SIGNAL_IDS = {"G": "1", "E": "7", "C": "1", "J": "1"}  # L1 C/A, E1 and B1I
 _MINUTE = 100_000  # steps of 2 cm
 
 
@@ -62,6 +62,7 @@ def _gga(result: Result, fix: Position | None, separation_m: float | None) -> li
 def _gns(result: Result, fix: Position | None, separation_m: float | None) -> list[str]:
     used = {satellite.id[0] for satellite in result.satellites if satellite.used}
     modes = "".join(_mode(result, fix) if system in used else "N" for system in _GNS_SYSTEMS)
+    modes = modes.rstrip("N").ljust(3, "N")  # older readers expect three letters
     heights = _heights(fix, separation_m)
     return [*_lat_lon(fix), modes, *_geometry(result, fix), *heights, "", "", _navigational(result)]
 

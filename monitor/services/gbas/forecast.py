@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from drivers.arrays import Floats
-from drivers.systems import BY_LETTER
+from drivers.systems import family_of, satellite_named
 from monitor.geometry.frames import line_of_sight
 from monitor.integrity.exclusion import Outcome, protect
 from monitor.integrity.gbas import Errors
@@ -33,8 +33,8 @@ def station_of(settings: Settings) -> Station:
 def predict(settings: Settings, names: Sequence[str], az_rad: Floats, el_rad: Floats) -> Assessment:
     """For usable satellites, (n,), named as "G02". The limits are applied afterwards, as when live."""
     model = station_of(settings)
-    clock = np.array([BY_LETTER[name[0]] for name in names], dtype=np.int64)
-    shown = np.isin(clock, PLANS[model.gast].systems)
+    clock = np.array([family_of(satellite_named(name) or 0) for name in names], dtype=np.int64)
+    shown = np.isin(clock // 2, PLANS[model.gast].systems)
     names = [name for name, keep in zip(names, shown, strict=True) if keep]
     az_rad, el_rad, clock = az_rad[shown], el_rad[shown], clock[shown]
 
