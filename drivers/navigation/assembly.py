@@ -5,12 +5,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from drivers.gpstime import DAY_S, WEEK_S, GpsTime, full_week
-from drivers.navigation import fnav, galileo_ionosphere, inav, lnav
+from drivers.navigation import d1, fnav, galileo_ionosphere, inav, lnav
 from drivers.navigation.accuracy import accuracy_m
+from drivers.navigation.d1_assembly import D1Collector
 from drivers.navigation.ephemeris import from_values
 from drivers.navigation.layout import Page, Values
 from drivers.records import HealthWarning, LeapSeconds, Record
-from drivers.systems import PER_SYSTEM, NavMessage, System
+from drivers.systems import PER_SYSTEM, NavMessage, System, constellation_of, system_of
 
 # Issue numbers come round again within hours, and I/NAV's health word has none. This leaves a weak signal
 # three tries at each page of the slowest message.
@@ -42,6 +43,7 @@ class Assembler:
         self._tow_s: float | None = None
         self._collections: dict[tuple[int, NavMessage], _Collection] = defaultdict(_Collection)
         self._awaiting_week: dict[int, Values] = {}
+        self._beidou: dict[int, D1Collector] = {}
 
     @property
     def waiting(self) -> int:
@@ -62,11 +64,12 @@ class Assembler:
             raise ValueError("a page's time lies outside the week")
         self._read_time(page)
         records: list[Record] = []
-        if _forbids_use(page):
+        if _forbids_use(satellite, page):
             self._awaiting_week.pop(satellite, None)
             records.append(HealthWarning(satellite, page.message))
-        if not _forbids_use(page) and (model := lnav.klobuchar_of(page) or galileo_ionosphere.model_of(page)):
-            records.append(model)
+        elif model := lnav.klobuchar_of(page) or galileo_ionosphere.model_of(page):
+            if model.system is system_of(satellite):  # QZSS's coefficients are regional, and not GPS's
+                records.append(model)
         if (leap_s := self._leap_seconds(values)) is not None:
             records.append(LeapSeconds(leap_s))
         if whole := self._collect(satellite, page):
@@ -76,8 +79,18 @@ class Assembler:
                 records += self._ephemeris(satellite, page.message, whole)
         return records
 
+    def add_piece(self, satellite: int, piece: d1.Piece) -> list[Record]:
+        """The same for BeiDou, whose parity is too weak for one subframe to set the time."""
+        if satellite not in self._beidou:
+            self._beidou[satellite] = D1Collector(satellite)
+        collector = self._beidou[satellite]
+        before, records = collector.ended, collector.add(piece)
+        if not self._receiver_keeps_time and collector.ended is not None and collector.ended != before:
+            self._advance(collector.ended)
+        return records
+
     def release(self) -> list[Record]:
-        """The GPS ephemerides that were whole before the week was known, once it is."""
+        """The LNAV ephemerides that were whole before the week was known, once it is."""
         if self.near is None or not self._awaiting_week:
             return []
         waiting, self._awaiting_week = self._awaiting_week, {}
@@ -151,7 +164,8 @@ class Assembler:
         return int(values["next_leap_s" if self.now >= leap else "leap_s"])
 
 
-def _forbids_use(page: Page) -> bool:
+def _forbids_use(satellite: int, page: Page) -> bool:
     values = page.values
     unbounded = "accuracy_index" in values and accuracy_m(page.message, int(values["accuracy_index"])) is None
-    return bool(unbounded or values.get("alert") or values.get("health"))
+    health = int(values.get("health", 0)) & ~constellation_of(satellite).ignored_health
+    return bool(unbounded or values.get("alert") or health)

@@ -1,4 +1,4 @@
-"""The GPS legacy navigation message (IS-GPS-200, 20.3). A subframe is its 240 data bits, without parity."""
+"""LNAV, of GPS and QZSS (IS-GPS-200, 20.3). A subframe is its 240 data bits, without parity."""
 
 from collections.abc import Sequence
 

@@ -8,17 +8,26 @@ import numpy as np
 
 from drivers.arrays import Floats
 from drivers.formats.ubx import measurements as rawx
-from drivers.formats.ubx.messages import E1B_SIGNAL_ID, E5A_SIGNAL_ID, GNSS_IDS, SIGNAL_IDS, Message
+from drivers.formats.ubx.messages import (
+    D2_SIGNAL_IDS,
+    E1B_SIGNAL_ID,
+    E5A_SIGNAL_ID,
+    GNSS_IDS,
+    SIGNAL_IDS,
+    Message,
+)
 from drivers.formats.ubx.subframes import ODD_HALF_START, PAGE_BITS, SFRBX_HEADER
 from drivers.gpstime import GpsTime
-from drivers.navigation import fnav, inav, lnav
+from drivers.navigation import d1, fnav, inav, lnav
 from drivers.records import Ephemeris, Klobuchar, Observations
 from drivers.signals import SIGNAL_CODES
-from drivers.systems import PER_SYSTEM, NavMessage, System
+from drivers.systems import PER_SYSTEM, NavMessage, System, constellation_of, system_of
 
 _SIGMAS = (5, 1, 5)  # 0.32 m, 0.004 cycles and 0.064 Hz, as for a strong signal
 _SIGNAL_ID_OF = {
-    (system, code): signal_id for system, codes in SIGNAL_IDS.items() for signal_id, code in codes.items()
+    (system, code): signal_id
+    for system, codes in SIGNAL_IDS.items()
+    for signal_id, code in reversed(codes.items())  # so that the first of a code wins
 }
 
 
@@ -38,6 +47,8 @@ def encode_rawx(observations: Observations, lock_s: Floats, leap_s: int) -> byte
         raise ValueError(f"UBX has no signal {error}") from None
     blocks["gnss_id"] = [GNSS_IDS[system] for system in systems]
     blocks["prn"] = observations.satellite % PER_SYSTEM
+    for row in np.flatnonzero(blocks["gnss_id"] == GNSS_IDS[System.BEIDOU]):
+        blocks["signal_id"][row] = _beidou_signal_id(observations.satellite[row], blocks["signal_id"][row])
     for name in ("range_m", "phase_cycles", "doppler_hz"):
         blocks[name] = np.nan_to_num(getattr(observations, name))
     blocks["cn0_dbhz"] = np.nan_to_num(observations.cn0_dbhz).round().clip(0, 255)
@@ -54,6 +65,10 @@ def encode_rawx(observations: Observations, lock_s: Floats, leap_s: int) -> byte
     return encode_frame(Message.RXM_RAWX, header + blocks.tobytes())
 
 
+def _beidou_signal_id(satellite: int, with_d1: int) -> int:
+    return D2_SIGNAL_IDS.get(with_d1, with_d1) if d1.form_of(satellite) is d1.D2 else with_d1
+
+
 def encode_navigation(ephemeris: Ephemeris, time: GpsTime, klobuchar: Klobuchar | None, leap_s: int) -> bytes:
     """The RXM-SFRBX frame that the satellite finishes sending at the whole second nearest `time`, if any."""
     end = GpsTime(time.week, 0.0) + round(time.tow_s)
@@ -65,13 +80,18 @@ def encode_navigation(ephemeris: Ephemeris, time: GpsTime, klobuchar: Klobuchar 
             return _sfrbx(ephemeris, end + -inav.PAGE_S, None, leap_s)
         case NavMessage.FNAV if end.tow_s % fnav.PAGE_S == 0:
             return _sfrbx(ephemeris, end + -fnav.PAGE_S, None, leap_s)
+        case NavMessage.D1:
+            step_s = d1.form_of(ephemeris.satellite).step_s
+            if (end.tow_s - System.BEIDOU.row.behind_gps_s) % step_s == 0:
+                return _sfrbx(ephemeris, end + -step_s, klobuchar, leap_s)
     return b""
 
 
 def encode_ephemeris(ephemeris: Ephemeris, time: GpsTime, klobuchar: Klobuchar | None, leap_s: int) -> bytes:
     """A whole set of RXM-SFRBX frames at once, dated in the last full cycle before `time`.
 
-    Each set also states the leap seconds, except that GPS does so only together with `klobuchar`.
+    Galileo's sets also state the leap seconds, and GPS's do so together with `klobuchar`.
+    Only a satellite of its own constellation sends `klobuchar`.
     """
     starts_s: Sequence[int]
     match ephemeris.message:
@@ -84,11 +104,17 @@ def encode_ephemeris(ephemeris: Ephemeris, time: GpsTime, klobuchar: Klobuchar |
             cycle_s, starts_s = inav.SUBFRAME_S, (-1, *inav.WORD_AT_SECOND)
         case NavMessage.FNAV:
             cycle_s, starts_s = fnav.SUBFRAME_S, range(0, 4 * fnav.PAGE_S, fnav.PAGE_S)
-    cycle = GpsTime(time.week, 0.0) + (time.tow_s // cycle_s - 1) * cycle_s
+        case NavMessage.D1:
+            form = d1.form_of(ephemeris.satellite)
+            cycle_s, starts_s = d1.CYCLE_S, range(0, len(form.widths) * form.step_s, form.step_s)
+    behind_s = constellation_of(ephemeris.satellite).behind_gps_s
+    cycle = GpsTime(time.week, 0.0) + (((time.tow_s - behind_s) // cycle_s - 1) * cycle_s + behind_s)
     return b"".join(_sfrbx(ephemeris, cycle + start_s, klobuchar, leap_s) for start_s in starts_s)
 
 
 def _sfrbx(ephemeris: Ephemeris, start: GpsTime, klobuchar: Klobuchar | None, leap_s: int) -> bytes:
+    if klobuchar and klobuchar.system is not system_of(ephemeris.satellite):
+        klobuchar = None
     match ephemeris.message:
         case NavMessage.LNAV:
             signal_id, words = 0, lnav.add_parity(lnav.encode(ephemeris, start, klobuchar, leap_s))
@@ -99,6 +125,9 @@ def _sfrbx(ephemeris: Ephemeris, start: GpsTime, klobuchar: Klobuchar | None, le
         case NavMessage.FNAV:
             bits = fnav.encode(ephemeris, start, leap_s) << PAGE_BITS - fnav.PAGE_BITS
             signal_id, words = E5A_SIGNAL_ID, _words(bits)
+        case NavMessage.D1:
+            signal_id = _beidou_signal_id(ephemeris.satellite, 0)
+            words = d1.add_parity(d1.encode(ephemeris, start, klobuchar))
     system, prn = divmod(ephemeris.satellite, PER_SYSTEM)
     header = SFRBX_HEADER.pack(GNSS_IDS[System(system)], prn, signal_id, len(words), 2)
     return encode_frame(Message.RXM_SFRBX, header + struct.pack(f"<{len(words)}I", *words))

@@ -24,13 +24,16 @@ class Message(IntEnum):
     SEC_SIG = 0x2709
 
 
-GNSS_IDS = {System.GPS: 0, System.GALILEO: 2}
+GNSS_IDS = {System.GPS: 0, System.GALILEO: 2, System.BEIDOU: 3, System.QZSS: 5}
 SBAS_GNSS_ID = 1
 # The RINEX code of each sigId.
 SIGNAL_IDS = {
     System.GPS: {0: "1C", 3: "2L", 4: "2S", 6: "5I", 7: "5Q"},
     System.GALILEO: {0: "1C", 1: "1B", 3: "5I", 4: "5Q", 5: "7I", 6: "7Q"},
+    System.BEIDOU: {0: "2I", 1: "2I", 2: "7I", 3: "7I", 4: "6I", 10: "6I", 5: "1P", 6: "1D"},
+    System.QZSS: {0: "1C", 4: "2S", 5: "2L", 8: "5I", 9: "5Q"},
 }
+D2_SIGNAL_IDS = {0: 1, 2: 3, 4: 10}  # BeiDou's signals that carry D1, and the same when they carry D2
 E1B_SIGNAL_ID, E5A_SIGNAL_ID, E5B_SIGNAL_ID = 1, 3, 5
 
 

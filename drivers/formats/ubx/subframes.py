@@ -3,9 +3,16 @@
 import struct
 from collections.abc import Sequence
 
-from drivers.formats.ubx.messages import E1B_SIGNAL_ID, E5A_SIGNAL_ID, E5B_SIGNAL_ID, GNSS_IDS, SBAS_GNSS_ID
+from drivers.formats.ubx.messages import (
+    D2_SIGNAL_IDS,
+    E1B_SIGNAL_ID,
+    E5A_SIGNAL_ID,
+    E5B_SIGNAL_ID,
+    GNSS_IDS,
+    SBAS_GNSS_ID,
+)
 from drivers.gpstime import GpsTime
-from drivers.navigation import fnav, inav, lnav, sbas_frame
+from drivers.navigation import d1, fnav, inav, lnav, sbas_frame
 from drivers.navigation.assembly import Assembler
 from drivers.navigation.bits import unsigned
 from drivers.navigation.layout import Page
@@ -33,7 +40,10 @@ class SubframeDecoder:
         system = _SYSTEMS.get(gnss_id)
         if system is None or (satellite := satellite_number(system, prn)) is None:
             return []
-        page = _gps_page(signal_id, words) if system is System.GPS else _galileo_page(signal_id, words)
+        if system is System.BEIDOU:
+            piece = _beidou_piece(satellite, signal_id, words)
+            return self._assembler.add_piece(satellite, piece) if piece else []
+        page = _PAGE_READERS[system](signal_id, words)
         return self._assembler.add(satellite, page) if page else []
 
     def sfrb(self, payload: bytes) -> list[Record]:
@@ -84,6 +94,23 @@ def _gps_page(signal_id: int, words: Sequence[int]) -> Page | None:
     return lnav.decode(lnav.strip_parity(words))
 
 
+def _qzss_page(signal_id: int, words: Sequence[int]) -> Page | None:
+    is_l1s = len(words) in (8, 9)  # early firmware does not name the signal
+    return None if is_l1s else _gps_page(signal_id, words)
+
+
+def _beidou_piece(satellite: int, signal_id: int, words: Sequence[int]) -> d1.Piece | None:
+    if signal_id == _UNSTATED_SIGNAL_ID:
+        form = d1.form_of(satellite)
+    elif signal_id in D2_SIGNAL_IDS:
+        form = d1.D1
+    elif signal_id in D2_SIGNAL_IDS.values():
+        form = d1.D2
+    else:
+        return None
+    return d1.decode(d1.strip_parity(words, form), form)
+
+
 def _galileo_page(signal_id: int, words: Sequence[int]) -> Page | None:
     if signal_id == E5A_SIGNAL_ID:
         return fnav.decode(_page(words) >> PAGE_BITS - fnav.PAGE_BITS)
@@ -92,3 +119,6 @@ def _galileo_page(signal_id: int, words: Sequence[int]) -> Page | None:
     bits = _page(words)
     even, odd = (unsigned(bits, PAGE_BITS, start, inav.HALF_BITS) for start in (0, ODD_HALF_START))
     return inav.decode(even, odd)
+
+
+_PAGE_READERS = {System.GPS: _gps_page, System.GALILEO: _galileo_page, System.QZSS: _qzss_page}
