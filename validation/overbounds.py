@@ -23,6 +23,7 @@ from validation.skies import surveyed
 _SURVEYED = ("str17", "str24", "esbc", "vehicle", "legacy")
 _DIFFERENTIAL = ("gbas str24, C", "gbas str24, D1", "gbas str24, E", "gbas vehicle, D1")
 _LONG_ARC_S = 300.0
+_LEAST_SAMPLES = 50
 
 
 def factor(normalised):
@@ -89,6 +90,9 @@ def receiver_errors(name, antenna):
 
 
 def _row(name, what, errors):
+    if len(errors) < _LEAST_SAMPLES:
+        print(f"| {name} | {what} | {len(errors)} | too few to judge | | |")
+        return 0.0
     rms, largest = np.sqrt(np.mean(errors**2)), np.abs(errors).max()
     print(f"| {name} | {what} | {len(errors):,} | {rms:.2f} | {largest:.2f} | {factor(errors):.2f} |")
     return factor(errors)

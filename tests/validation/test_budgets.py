@@ -33,8 +33,10 @@ def test_the_local_fault_level_keeps_its_budgets():
 
 
 def test_the_count_notices_if_it_judges_otherwise_than_the_monitor():
-    bulk = counter(real_sky()).bulk
-    y_m = np.random.default_rng(0).normal(size=len(bulk.sky.clock))
+    counted = counter(real_sky())
+    bulk, (draws_m,) = counted.bulk, next(counted.draws(100))
+    quiet, level_m, _ = bulk.judge(draws_m)
+    y_m = draws_m[np.argmax(quiet * level_m[1])]  # its separations set its level
     bulk.check(y_m, bulk.verdict(y_m), [])
     with pytest.raises(AssertionError, match="the monitor states"):
         bulk.check(y_m / 2, bulk.verdict(y_m), [])
