@@ -38,6 +38,7 @@ class Pipeline:
             ranges = self._smoother.update(self._injector.apply(observations))  # 1. Smooth
             self.store.advance(ranges.time)
             sky = self._surveyor.survey(ranges, self.store, self._expected_place(ranges.dt_s))  # 2. Sky
+            sky.doubted = self._judge.doubts(sky)
         except Exception:
             self._smoother = Smoother()
             return self._judge.rule(observations.time, None, [_failure(each) for each in self._running()])

@@ -37,6 +37,7 @@ _TOO_SLOW = "the disk is too slow"
 class Mark(Enum):
     SILENCE = "silence"
     END = "end"
+    CLOCK = "clock"  # the data's time was far from the computer's
 
 
 Input = bytes | GpsTime | Mark

@@ -18,6 +18,7 @@ Options = Mapping[str, Any]
 _NESTED = {
     "gps_l5": ("ranging", "gps_l5"),
     "systems": ("ranging", "systems"),
+    "site": ("spoofing", "site"),
     "sbas_prn": ("sbas", "prn"),
     "sbas_test_mode": ("sbas", "test_mode"),
     "gast": ("gbas", "gast"),

@@ -2,7 +2,7 @@
 
 from drivers.records import ReceiverFix
 from monitor.geometry.frames import ecef_from_geodetic
-from monitor.interference.sighting import Sighting, across_and_up_m
+from monitor.interference.sighting import Sighting
 from monitor.results import Notice, Severity
 
 _SAME_EPOCH_S = 0.02
@@ -23,12 +23,12 @@ class Straying:
         if not (same_epoch or (rtcm and abs(apart_s) < _COMPARABLE_S)):
             return None
         height_m = place.height_m if fix.height_m is None else fix.height_m
-        enu_m = place.offset_enu_m(ecef_from_geodetic(fix.lat_deg, fix.lon_deg, height_m))
+        apart_m = ecef_from_geodetic(fix.lat_deg, fix.lon_deg, height_m) - place.ecef_m
         doubt_s = abs(apart_s) if fix.time else 1.0
         slack_m = _SPEED_M_S * doubt_s
-        if ours.velocity_enu_m_s is not None and fix.time is not None:
-            enu_m, slack_m = enu_m - ours.velocity_enu_m_s * apart_s, _ACCELERATION_M_S2 * doubt_s**2 / 2
-        miss_m = across_and_up_m(enu_m)
+        if ours.velocity_m_s is not None and fix.time is not None:
+            apart_m, slack_m = apart_m - ours.velocity_m_s * apart_s, _ACCELERATION_M_S2 * doubt_s**2 / 2
+        miss_m = ours.across_and_up_m(apart_m)
         if (miss_m <= ours.level_m).all():
             self.foreign = None
             return None

@@ -1,15 +1,18 @@
-"""Gathers the signs for the monitored receiver. `now_s` is data time that never goes back."""
+"""Gathers the signs for the monitored receiver."""
 
 from collections.abc import Sequence
 
-from drivers.records import Flag, ReceiverFix, ReceiverStatus
-from monitor.interference.flags import FLAG_NOTICES, Flags
+from drivers.records import ReceiverFix, ReceiverStatus
+from monitor.interference.flags import FLAG_NOTICES, RAISED, Flags
+from monitor.interference.hold import Moment
 from monitor.interference.sighting import Sighting
+from monitor.interference.spoofing import Spoofing
 from monitor.interference.straying import Straying
 from monitor.interference.strength import SignalStrength
 from monitor.interference.time_steps import TimeSteps
 from monitor.ranging.smoothing import Ranges
 from monitor.results import Assessment, Notice, Position, ReceiverReport, Severity
+from monitor.settings.spoofing import SpoofingSettings
 
 _LINGER_S = 10.0  # how long a passing sign stays raised, and a receiver's flag stays believed
 _CARRIER_UNUSABLE = Notice(
@@ -21,7 +24,8 @@ _CARRIER_UNUSABLE = Notice(
 
 
 class Watch:
-    def __init__(self) -> None:
+    def __init__(self, settings: SpoofingSettings) -> None:
+        self.spoofing, self._flagged = Spoofing(settings), False
         self._flags, self._strength, self._steps = Flags(), SignalStrength(), TimeSteps()
         self._straying = Straying()
         self._passing: dict[str, tuple[Notice, float]] = {}
@@ -33,6 +37,7 @@ class Watch:
     def note(self, record: ReceiverStatus | ReceiverFix) -> None:
         if isinstance(record, ReceiverStatus):
             self._flags.note(record, self._now_s)
+            self._flagged |= record.spoofing in RAISED
         else:
             self._fix = record, self._now_s
             self._compare()
@@ -47,24 +52,29 @@ class Watch:
             self._passing[notice.code] = notice, self._now_s
 
     def weigh(
-        self, now_s: float, ranges: Ranges | None = None, assessments: Sequence[Assessment] = ()
+        self, moment: Moment, ranges: Ranges | None = None, assessments: Sequence[Assessment] = ()
     ) -> tuple[list[Notice], ReceiverReport]:
+        now_s = moment.elapsed_s
         self._previous_s, self._now_s = self._now_s, now_s
         if ranges is not None:
             self._raise(self._strength.check(ranges))
             self._raise(self._steps.check(ranges))
             self._rtcm = ranges.observations.station is not None
-            self._ours = next(filter(None, (Sighting.of(ranges.time, each) for each in assessments)), None)
+            sightings = [seen for each in assessments if (seen := Sighting.of(ranges, each))]
+            self._ours = sightings[0] if sightings else None
+            self.spoofing.follow(ranges, sightings, moment)
             self._compare()
             if ranges.carrier_unusable:
                 self._raise(_CARRIER_UNUSABLE)
         since_s = min(now_s - _LINGER_S, self._previous_s)  # however slow the epochs, each sign shows once
         flags = self._flags.worst(since_s)
-        notices = [
-            FLAG_NOTICES[name] for name, flag in flags.items() if flag in (Flag.WARNING, Flag.CRITICAL)
-        ]
+        notices, self._flagged = self.spoofing.notices(moment, flagged=self._flagged), False
+        held = {notice.code for notice in notices}
+        notices += [notice for name, notice in FLAG_NOTICES.items() if flags[name] in RAISED]
         self._raise(self._straying.foreign)
-        notices += [notice for notice, raised_s in self._passing.values() if raised_s >= since_s]
+        notices += [
+            notice for code, (notice, at_s) in self._passing.items() if at_s >= since_s and code not in held
+        ]
 
         position, separation_m = None, None
         if self._fix is not None and self._fix[1] >= self._previous_s:

@@ -1,7 +1,7 @@
 """The sky of one epoch: where the satellites were, and how they are seen from near the receiver."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -67,6 +67,7 @@ class Sky:
     view: View | None  # None while the ranges give no place to look from
     reckoned: bool  # the place comes from the last fix, and not from these ranges
     reflections: Reflections = OPEN_SKY
+    doubted: frozenset[int] = frozenset()  # the constellations that show signs of being false
 
     def view_of(self, selection: Selection) -> View | None:
         """For a service's own choice of satellites. Only those with another ephemeris are computed again."""
@@ -133,4 +134,4 @@ class Surveyor:
             troposphere_m2=(zenith_sigma_m * mapping) ** 2,
             rate_m_s=(growth_m - sight.range_m + ranges_m(place, earlier_m)) / span_s,
         )
-        return Sky(sky.ranges, sky.store, sky.selection, sky.sent, view, reckoned, sky.reflections)
+        return replace(sky, view=view, reckoned=reckoned)

@@ -10,9 +10,13 @@ _DOPPLER_SPAN_S = 0.01
 _WORST_RESIDUAL_M_S = 1.0  # beyond this the rates contradict each other, and no velocity is given
 
 
+def has_doppler(ranges: Ranges) -> bool:
+    return bool(2 * np.count_nonzero(np.isfinite(ranges.doppler_m_s)) > len(ranges.doppler_m_s))
+
+
 def range_changes(ranges: Ranges) -> tuple[Floats, float]:
     """How much each range grew over the span just before this epoch, and that span."""
-    if 2 * np.count_nonzero(np.isfinite(ranges.doppler_m_s)) > len(ranges.doppler_m_s) or not ranges.dt_s:
+    if has_doppler(ranges) or not ranges.dt_s:
         return ranges.doppler_m_s * _DOPPLER_SPAN_S, _DOPPLER_SPAN_S
     return ranges.carrier_change_m, ranges.dt_s
 

@@ -46,6 +46,7 @@ class Roster:
         self.position: tuple[float, float, float] | None = None  # the last fix, for casters that ask
         self._wishes = wishes
         self._stall_s = time_to_alert_s - SILENCE_S  # how long an unfinished epoch is waited for
+        self.dated_by_user = day is not None
         self._near = None if day is None else GpsTime.noon_of(day)
         self._recording = Recording(Path(names[0])) if Path(names[0]).is_dir() else None
         self.all = self._recorded(self._recording) if self._recording else []

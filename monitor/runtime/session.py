@@ -20,6 +20,7 @@ from monitor.outputs.ageing import time_to_alert_s
 from monitor.outputs.base import Health, Output
 from monitor.pipeline import Pipeline
 from monitor.results import Notice, Result, Severity
+from monitor.runtime.clock_check import ClockCheck
 from monitor.runtime.clocks import Pacer, Watchdog
 from monitor.runtime.conditions import conditions, link_health, why_silent
 from monitor.runtime.diagnosis import Seen, diagnose
@@ -67,6 +68,8 @@ class Session:
         self._watched = sources.live or sources.piped or speed is not None
         self._timed = sources.live or (sources.piped and speed is None and not replaying)  # it can be late
         self._lateness, self._pipe = Lateness(), PipePace()
+        self._clock = ClockCheck() if sources.live and not sources.dated_by_user else None
+        self._last_time: GpsTime | None = None
         self._withdraw_s = math.inf
         self._publisher = Publisher(())
         self._record, self._record_limit = record, record_limit
@@ -162,6 +165,8 @@ class Session:
                 else:
                     async with self._taking:
                         await self._take(source, self._decode(source, item))
+                        if source is receiver and self._clock and self._clock.due(self._last_time):
+                            await self._take(source, self._decode(source, Mark.CLOCK))  # so it is recorded
                 if self._duration_s < 0:
                     break
                 if not self.sources.live:
@@ -197,6 +202,7 @@ class Session:
                 if not self._seen.epochs:
                     self._merger.lend(record.time)
                 self._seen.epochs += 1
+                self._last_time = record.time
                 await self._merge(record.time.seconds)
                 if hint := self.hints.news(record):
                     self._publisher.tell(hint)

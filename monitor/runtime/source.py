@@ -14,6 +14,7 @@ from drivers.links.file import STANDARD_INPUT, FileLink, is_series
 from drivers.links.live import is_live
 from drivers.links.recorder import Input, Mark
 from drivers.records import Ephemeris, Observations, Record, Remark, SbasMessage, StationPosition
+from monitor.runtime.clock_check import DISAGREES
 from monitor.runtime.dating import LiveDate
 from monitor.runtime.tags import TagFilter
 
@@ -80,6 +81,8 @@ class Source:
     def decode(self, item: Input) -> list[Record]:
         if self.ended:
             return []
+        if item is Mark.CLOCK:
+            return [DISAGREES]
         records = self._decode(item)
         if self.from_file:
             records = self._tags.feed(records) + (self._tags.flush() if isinstance(item, Mark) else [])

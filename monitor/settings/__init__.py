@@ -12,6 +12,7 @@ from monitor.settings.gbas import GbasSettings
 from monitor.settings.models import AlertSettings, AraimSettings, RangingSettings
 from monitor.settings.operations import Operation, with_limits
 from monitor.settings.sbas import SbasSettings
+from monitor.settings.spoofing import SpoofingSettings
 
 
 class Settings(Section, frozen=True, kw_only=True):
@@ -28,6 +29,7 @@ class Settings(Section, frozen=True, kw_only=True):
     araim: AraimSettings = field(default_factory=AraimSettings)
     sbas: SbasSettings = field(default_factory=SbasSettings)
     gbas: GbasSettings = field(default_factory=GbasSettings)
+    spoofing: SpoofingSettings = field(default_factory=SpoofingSettings)
     alerts: AlertSettings = field(default_factory=AlertSettings)
 
     def requirements(self) -> Operation:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.arrays import Bools
+from drivers.systems import PER_SYSTEM
 from monitor.geometry.frames import Place
 from monitor.integrity.exclusion import Outcome, Verdict, protect
 from monitor.ranging.selection import Unused
@@ -56,6 +57,8 @@ class Solver:
             verdict = protect(
                 rows.problem, residual_m, *model.threats, held_out, reflections.PORTIONS[obstructed]
             )
+            if verdict.outcome is Outcome.REPAIRED and _silences_the_true(model, rows, verdict):
+                verdict = verdict._replace(outcome=Outcome.ALARM, newly_excluded=held_out & False, bound=None)
             return Trial(replace(model, rows=rows) if obstructed else model, active, verdict, obstructed)
 
         if model.sky.reflections.obstructed or 0 <= now_s - self._widened_s < reflections.LASTING_S:
@@ -106,6 +109,16 @@ class Solver:
                 or Unused.ALONE
             )
         return found
+
+
+def _silences_the_true(model: Model, rows: Rows, verdict: Verdict) -> bool:
+    """Whether an exclusion drops half or more of the sound constellations, to keep one that may be false."""
+    if not model.sky.doubted:
+        return False
+    first = rows.problem.first_rows
+    doubted = np.isin(model.selection.satellite // PER_SYSTEM, [*model.sky.doubted])
+    used, dropped = np.logical_or.reduceat([verdict.used, verdict.newly_excluded], first, axis=1)
+    return bool((used & doubted).any() and (dropped & ~doubted).sum() >= max((used & ~doubted).sum(), 1))
 
 
 def _screen(model: Model, rows: Rows, watched: Bools) -> Bools:

@@ -67,7 +67,7 @@ def _remaining(finder: Assessment, other: Assessment, witnesses: list[Satellite]
 
 
 def _overlooked(finder: Assessment, other: Assessment) -> Notice | None:
-    """The other service uses satellites that the finder has excluded, and its corrections do not mend them."""
+    """The other uses satellites that the finder has excluded, and its corrections do not mend them."""
     kept = [s.id for s in other.satellites if s.used and s.id in finder.excluded]
     witnesses = [
         s for s in finder.satellites if (s.used or s.id in kept) and s.sigma_m and s.residual_m is not None
@@ -77,7 +77,8 @@ def _overlooked(finder: Assessment, other: Assessment) -> Notice | None:
     chi_square, remaining = _remaining(finder, other, witnesses)
     if remaining <= _EXPLAINED or chi_square <= max(_EVIDENT, len(witnesses)):
         return None
-    message = f"{finder.service.upper()} has excluded {' and '.join(kept)}, which {other.service.upper()} still uses"
+    names = " and ".join(kept)
+    message = f"{finder.service.upper()} has excluded {names}, which {other.service.upper()} still uses"
     return Notice("other_service_alarm", Severity.WARNING, message, finder.service)
 
 

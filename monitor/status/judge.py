@@ -10,7 +10,9 @@ from drivers.gpstime import GpsTime
 from drivers.records import ReceiverFix, ReceiverStatus, SkyView
 from monitor.broadcast.store import Store
 from monitor.geometry.frames import Place, ecef_from_geodetic
+from monitor.interference.hold import Moment
 from monitor.interference.watch import Watch
+from monitor.ranging.sky import Sky
 from monitor.ranging.smoothing import Ranges
 from monitor.results import (
     Assessment,
@@ -42,7 +44,7 @@ class Judge:
     def __init__(self, settings: Settings, store: Store, *, replay: bool, truth: Truth | None) -> None:
         self._store, self._truth = store, truth
         self._composer = Composer(settings, replay=replay)
-        self.remarks, self._watch = Remarks(), Watch()
+        self.remarks, self._watch = Remarks(), Watch(settings.spoofing)
         self._agreement = Agreement()
         self._time_to_alert_s = settings.requirements().time_to_alert_s + _SAME_EPOCH_S
         self._late_s = 0.0
@@ -69,9 +71,13 @@ class Judge:
         self._time = time
         return True
 
+    def doubts(self, sky: Sky) -> frozenset[int]:
+        """The constellations that may be false, by the signs that need no position."""
+        return self._watch.spoofing.listen(sky, Moment(self._elapsed_s, sky.ranges.time))
+
     def rule(self, time: GpsTime, ranges: Ranges | None, assessments: list[Assessment]) -> Result:
         self._agreement.review(assessments, self._elapsed_s)
-        signs, receiver = self._watch.weigh(self._elapsed_s, ranges, assessments)
+        signs, receiver = self._watch.weigh(Moment(self._elapsed_s, time), ranges, assessments)
         signs += self.remarks.notices(self._elapsed_s)
         true_m = self._truth(time) if self._truth else None
         for assessment in assessments:
@@ -98,7 +104,7 @@ class Judge:
         self._bare_fixes += 1
         if self._bare_fixes <= _FIXES_BEFORE_RAW:
             return None
-        signs, receiver = self._watch.weigh(self._elapsed_s)
+        signs, receiver = self._watch.weigh(Moment(self._elapsed_s, time))
         satellites = [
             Satellite(
                 seen.name, seen.az_deg, seen.el_deg, False, _NO_RAW_DATA.code, None, cn0_dbhz=seen.cn0_dbhz

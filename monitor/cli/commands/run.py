@@ -4,12 +4,18 @@ from typing import Any
 
 import click
 
-from monitor.cli.options import model_options, output_options, source_options
+from monitor.cli.options import ReferencePosition, model_options, output_options, source_options
 
 
 @click.command("run")
 @click.argument("sources", metavar="SOURCE...", nargs=-1)
 @model_options
+@click.option(
+    "--site",
+    metavar="LAT,LON,HEIGHT",
+    type=ReferencePosition(),
+    help="The antenna is fixed at this surveyed place.",
+)
 @source_options
 @output_options
 def command(sources: tuple[str, ...], **options: Any) -> None:
