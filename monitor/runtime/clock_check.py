@@ -1,15 +1,13 @@
 """Compares a live receiver's time with this computer's."""
 
 import math
-import time
-from datetime import UTC
 
-from drivers.gpstime import GPS_EPOCH, GpsTime
+from drivers.gpstime import GpsTime
 from drivers.records import Remark
+from monitor.runtime.dating import today
 
 _FAR_S = 30.0  # well over any time to alert of an approach, since lateness has its own notice
 _REPEAT_S = 4.0  # a remark stands for longer
-_UNIX_TO_GPS_S = GPS_EPOCH.replace(tzinfo=UTC).timestamp()
 
 # No more than information: many small computers have no clock of their own.
 DISAGREES = Remark(
@@ -27,6 +25,6 @@ class ClockCheck:
         """Whether it is time to say so again."""
         if now is None or abs(now.seconds - self._said_s) < _REPEAT_S:
             return False
-        far = abs(now.seconds - now.known_leap_seconds() + _UNIX_TO_GPS_S - time.time()) > _FAR_S
+        far = abs(now - today() - now.known_leap_seconds()) > _FAR_S
         self._said_s = now.seconds if far else -math.inf
         return far
