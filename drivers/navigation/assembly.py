@@ -67,9 +67,8 @@ class Assembler:
         if _forbids_use(satellite, page):
             self._awaiting_week.pop(satellite, None)
             records.append(HealthWarning(satellite, page.message))
-        elif model := lnav.klobuchar_of(page) or galileo_ionosphere.model_of(page):
-            if model.system is system_of(satellite):  # QZSS's coefficients are regional, and not GPS's
-                records.append(model)
+        elif model := _ionosphere(satellite, page):
+            records.append(model)
         if (leap_s := self._leap_seconds(values)) is not None:
             records.append(LeapSeconds(leap_s))
         if whole := self._collect(satellite, page):
@@ -162,6 +161,12 @@ class Assembler:
         week = full_week(int(values["leap_week"]), 256, self.now.week)
         leap = GpsTime(week, 0.0) + (values["leap_day"] * DAY_S + values["next_leap_s"])
         return int(values["next_leap_s" if self.now >= leap else "leap_s"])
+
+
+def _ionosphere(satellite: int, page: Page) -> Record | None:
+    """QZSS sends regional coefficients in the page that holds GPS's, and those are not used."""
+    model = lnav.klobuchar_of(page) or galileo_ionosphere.model_of(page)
+    return model if model and model.system is system_of(satellite) else None
 
 
 def _forbids_use(satellite: int, page: Page) -> bool:

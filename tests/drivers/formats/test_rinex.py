@@ -20,7 +20,7 @@ from tests.drivers.navigation.samples import (
     only,
 )
 
-LNAV, INAV, FNAV = NavMessage
+LNAV, INAV, FNAV, _ = NavMessage
 MIDNIGHT = GpsTime(2300, 0.0)  # 2024-02-04
 
 
@@ -192,7 +192,9 @@ def record(message, version=3, **changes):
     return title + "\n    ".join((f"{name} 2024 02 04 02 00 00{first}", *rest)) + "\n"
 
 
-@pytest.mark.parametrize(("message", "version"), [(LNAV, 2), *((m, v) for m in NavMessage for v in (3, 4))])
+@pytest.mark.parametrize(
+    ("message", "version"), [(LNAV, 2), *((m, v) for m in (LNAV, INAV, FNAV) for v in (3, 4))]
+)
 def test_a_navigation_record(message, version):
     (read_,) = read(header(version, "N") + record(message, version))
     assert_same_ephemeris(read_, ephemeris(message))

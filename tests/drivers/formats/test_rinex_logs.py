@@ -12,7 +12,7 @@ import pytest
 
 from drivers.errors import InputError
 from drivers.records import Ephemeris, Klobuchar, Observations
-from drivers.systems import NavMessage
+from drivers.systems import PER_SYSTEM, NavMessage, System
 from tests.drivers.navigation.samples import assert_sound, comparable, convbin, decode, only
 from tests.support import data
 
@@ -38,12 +38,13 @@ def test_the_sample_of_the_hatanaka_package():
     assert set(plain[0].satellite) == {7, 13, 20, 31, 32}
 
 
-def test_every_gps_and_galileo_record_of_a_day_is_read():
+def test_every_record_of_a_day_is_read():
     packed = data("logs/rinex-esbc-24h.nav.gz").read_bytes()
     records, stats = decode(packed)
     body = gzip.decompress(packed).partition(b"END OF HEADER")[2]
     counts = Counter(record.message for record in only(Ephemeris, records))
-    assert counts[NavMessage.LNAV] == body.count(b"\nG")
+    assert counts[NavMessage.LNAV] == body.count(b"\nG") + body.count(b"\nJ")
+    assert counts[NavMessage.D1] == body.count(b"\nC")
     assert counts[NavMessage.FNAV] == body.count(b" 2.580000000000e+02 2.111")
     assert counts[NavMessage.FNAV] + counts[NavMessage.INAV] == body.count(b"\nE")
     assert (len(only(Klobuchar, records)), stats.bad_frames) == (1, 0)
@@ -65,8 +66,9 @@ def test_version_2_says_what_version_3_says(tmp_path):
     for a, b, c in zip(old, new, decode(compacted(old_obs))[0], strict=True):
         assert comparable([a]) == comparable([c])
         assert a.time == b.time
+        shared = b.satellite < System.BEIDOU * PER_SYSTEM  # RINEX 2 has no BeiDou
         for name in ("satellite", "range_m", "phase_cycles", "doppler_hz", "cn0_dbhz", "slip", "half_cycle"):
-            np.testing.assert_array_equal(getattr(a, name), getattr(b, name))
+            np.testing.assert_array_equal(getattr(a, name), getattr(b, name)[shared])
     gps = [record for record in only(Ephemeris, decode(new_nav)[0]) if record.message is NavMessage.LNAV]
     assert only(Ephemeris, decode(old_nav)[0]) == gps != []
 

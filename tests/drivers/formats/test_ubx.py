@@ -191,7 +191,9 @@ def test_a_late_hint_frees_what_waits():
     assert ([record.toe for record in decoder.release()], decoder.waiting) == ([TOE], 0)
 
 
-@pytest.mark.parametrize(("message", "sets"), list(zip(NavMessage, (25, 25, 15), strict=True)))
+@pytest.mark.parametrize(
+    ("message", "sets"), [(NavMessage.LNAV, 25), (NavMessage.INAV, 25), (NavMessage.FNAV, 15)]
+)
 def test_a_satellite_broadcasts_on_the_real_schedule(message, sets):
     record, start = ephemeris(message), TOE + 300
     frames = b"".join(

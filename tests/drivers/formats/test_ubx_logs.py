@@ -31,7 +31,7 @@ from tests.support import data
 
 COLD, OXFORD, LOSSY = "l1-static-coldstart", "f9p-oxford-egnos", "dualfreq-5hz-lossy"
 LEGACY, X20P, FNAV = "legacy-raw-msas", "x20p-sfrbx-only", "sfrbx-fnav-cnav"
-CODES = {(0, 0): "1C", (0, 3): "2L", (0, 4): "2S", (2, 0): "1C", (2, 6): "7Q"}
+CODES = {(0, 0): "1C", (0, 3): "2L", (0, 4): "2S", (2, 0): "1C", (2, 6): "7Q", (3, 0): "2I", (3, 2): "7I"}
 
 
 @cache
@@ -71,8 +71,8 @@ def test_rawx_equals_pyubx2(name):
         expected = {}
         for index in range(1, theirs.numMeas + 1):
             row = {key[:-3]: value for key, value in vars(theirs).items() if key.endswith(f"_{index:02d}")}
-            if row["gnssId"] in (0, 2) and (row["prValid"] or row["cpValid"]):
-                key = (f"{'G E'[row['gnssId']]}{row['svId']:02d}", CODES[row["gnssId"], row["sigId"]])
+            if row["gnssId"] in (0, 2, 3) and (row["prValid"] or row["cpValid"]):
+                key = (f"{'G EC'[row['gnssId']]}{row['svId']:02d}", CODES[row["gnssId"], row["sigId"]])
                 range_m = row["prMes"] if row["prValid"] else np.nan
                 phase = row["cpMes"] if row["cpValid"] else np.nan
                 expected[key] = np.array([range_m, phase, row["doMes"], row["cno"]])
@@ -128,7 +128,8 @@ def test_klobuchar_equals_convbin(tmp_path):
     _, navigation = convbin(data(f"logs/ubx-{OXFORD}.ubx"), tmp_path)
     (galileo,) = only(GalileoIonosphere, decode(navigation)[0])
     assert only(GalileoIonosphere, records(OXFORD))[-1].terms == pytest.approx(galileo.terms, rel=1e-3)
-    (theirs,), (ours,) = only(Klobuchar, decode(navigation)[0]), set(only(Klobuchar, records(OXFORD)))
+    (theirs,) = only(Klobuchar, decode(navigation)[0])
+    (ours,) = {model for model in only(Klobuchar, records(OXFORD)) if model.system is theirs.system}
     assert ours.alpha + ours.beta == pytest.approx(theirs.alpha + theirs.beta, rel=5e-4, abs=0)
 
 
@@ -148,11 +149,12 @@ def test_fnav_and_inav_of_one_issue_describe_one_orbit():
 
 
 @pytest.mark.parametrize(
-    ("name", "unhealthy"), [(COLD, "E18"), (OXFORD, "G11"), (LOSSY, "G28"), (FNAV, "E14")]
+    ("name", "unhealthy"), [(COLD, "E18"), (OXFORD, "G11"), (LOSSY, "G28"), (FNAV, "E14 C50")]
 )
 def test_only_unhealthy_satellites_draw_warnings(name, unhealthy):
-    assert {SATELLITE_NAMES[r.satellite] for r in only(HealthWarning, records(name))} == {unhealthy}
-    assert {SATELLITE_NAMES[r.satellite] for r in only(Ephemeris, records(name)) if r.health} == {unhealthy}
+    expected = set(unhealthy.split())
+    assert {SATELLITE_NAMES[r.satellite] for r in only(HealthWarning, records(name))} == expected
+    assert {SATELLITE_NAMES[r.satellite] for r in only(Ephemeris, records(name)) if r.health} == expected
 
 
 @pytest.mark.parametrize("name", [COLD, X20P])

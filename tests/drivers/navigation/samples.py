@@ -24,7 +24,12 @@ _OWN = {
     NavMessage.LNAV: {"satellite": 6, "tgd_s": 8 * 2**-31, "accuracy_m": 2.4},
     NavMessage.INAV: {"satellite": 71, "bgd_e5a_s": 2**-29, "bgd_e5b_s": -(2**-28), "accuracy_m": 3.12},
     NavMessage.FNAV: {"satellite": 71, "bgd_e5a_s": 2**-29, "accuracy_m": 3.12},
-}
+    # BeiDou counts toe in its own time, and the issue follows from it.
+    NavMessage.D1: {
+        "satellite": 149, "tgd_s": 123 * 1e-10, "tgd2_s": -45 * 1e-10, "accuracy_m": 2.4,
+        "toe": TOE + 14, "toc": TOE + 14, "issue": 10,
+    },
+}  # fmt: skip
 
 
 def ephemeris(message, **changes):

@@ -15,9 +15,9 @@ from drivers.records import Ephemeris, HealthWarning, Klobuchar, LeapSeconds
 from drivers.systems import NavMessage
 from tests.drivers.navigation.samples import KLOBUCHAR, ORBIT, TOE, ephemeris, only
 
-LNAV, INAV, FNAV = NavMessage
+LNAV, INAV, FNAV, _ = NavMessage
 START = TOE + 300
-each_message = pytest.mark.parametrize("message", NavMessage)
+each_message = pytest.mark.parametrize("message", [LNAV, INAV, FNAV])  # D1 has no issue numbers
 
 
 def pages(record, start=START):
