@@ -11,7 +11,7 @@ import numpy as np
 
 from drivers.arrays import Floats, Ints
 from drivers.formats.rtcm import encode_ephemeris
-from drivers.formats.rtcm.ephemerides import decode_ephemeris
+from drivers.formats.rtcm.ephemerides import UndatedEphemeris, decode_ephemeris
 from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris
 from drivers.signals import GAMMA, SIGNAL_NUMBERS, SPEED_OF_LIGHT_M_S
@@ -136,8 +136,8 @@ def _as_sent(ephemeris: Ephemeris) -> Ephemeris:
     """Rounded to the satellites' own steps, which RTCM keeps."""
     payload = encode_ephemeris(ephemeris)[3:-3]
     rounded = decode_ephemeris(int.from_bytes(payload[:2]) >> 4, payload)
-    if rounded is None:
-        raise ValueError(f"no system has satellite {ephemeris.satellite}")
+    if not isinstance(rounded, UndatedEphemeris):
+        raise ValueError(f"satellite {ephemeris.satellite} cannot send this ephemeris")
     return rounded.at(ephemeris.toe)
 
 

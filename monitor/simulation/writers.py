@@ -8,7 +8,6 @@ import numpy as np
 from drivers.arrays import Floats
 from drivers.formats import rtcm, ubx
 from drivers.gpstime import GpsTime
-from drivers.navigation.bits import crc24q, pack
 from drivers.records import Ephemeris, Observations, Record, StationPosition
 from drivers.signals import SIGNAL_CODES
 from drivers.systems import SATELLITE_SLOTS, NavMessage, System
@@ -68,8 +67,8 @@ def rtcm_log(
         frames = []
         if any(round(second - start) % _RTCM_REPEAT_S == 0 for second in seconds):
             sent.clear()
-            date = rtcm.encode_date(epoch.time, leap_s, station)
-            frames += [_rtcm_text(date, _label(note)), date]
+            frames.append(rtcm.encode_text(_label(note).decode(), epoch.time, leap_s, station))
+            frames.append(rtcm.encode_date(epoch.time, leap_s, station))
             if isinstance(receiver.track, Parked):
                 x, y, z = receiver.truth(epoch.time).tolist()
                 frames.append(rtcm.encode_station(StationPosition(station, (x, y, z))))
@@ -117,11 +116,3 @@ def _heard(receiver: Receiver, epoch: Observations) -> list[Ephemeris]:
 
 def _label(note: str) -> bytes:
     return (f"{LABEL}: {note}" if note else LABEL).encode("ascii", "replace")[:_LONGEST_TEXT]
-
-
-def _rtcm_text(date_frame: bytes, text: bytes) -> bytes:
-    """1029, whose station, day and second are the 45 bits that follow the number in 1013."""
-    dated = int.from_bytes(date_frame[3:11]) >> 7
-    payload = pack([(1029, 12), (dated % 2**45, 45), (len(text), 7), (len(text), 8)]) + text
-    frame = b"\xd3" + len(payload).to_bytes(2) + payload
-    return frame + crc24q(frame).to_bytes(3)

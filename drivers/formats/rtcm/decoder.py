@@ -10,7 +10,7 @@ from drivers.formats.rtcm.ura import UraWatch
 from drivers.formats.rtcm.weeks import Weeks
 from drivers.gpstime import WEEK_S
 from drivers.navigation.bits import unsigned
-from drivers.records import LeapSeconds, Record
+from drivers.records import HealthWarning, LeapSeconds, Record
 
 Item = Record | Epoch | UndatedEphemeris
 
@@ -21,6 +21,7 @@ _TAG_BITS = {
     **{base + level: 30 for base in range(1070, 1140, 10) for level in range(1, 8)},
 }
 _WEEK_MS = WEEK_S * 1000
+_BEHIND_MS = {number: 1000 * system.row.behind_gps_s for number, (system, _) in msm.MSM_MESSAGES.items()}
 _MOST_STATIONS = 16  # whose epochs are assembled at once
 
 
@@ -34,14 +35,21 @@ _UNREAD = {
     **{number: f"RTCM {number}" for number in (1001, 1003)},
     1020: "GLONASS ephemerides",
     1041: "NavIC ephemerides",
-    1042: "BeiDou ephemerides",
-    1044: "QZSS ephemerides",
 }
 
 
 def unread_kind(number: int) -> str | None:
     """The name of a message that a user may take for the ranges or the ephemerides that are needed."""
     return _UNREAD.get(number)
+
+
+def _gps_tow_ms(number: int, tag: int) -> int:
+    behind_ms = _BEHIND_MS.get(number, 0)
+    # In the 14 s between the ends of the two weeks, some encoders let BeiDou's tag go below zero.
+    tow_ms = (tag + behind_ms) % (1 << _TAG_BITS[number])
+    if tow_ms > _WEEK_MS + behind_ms:  # an encoder that rounds its tag can reach the very end of the week
+        raise ValueError(f"RTCM {number} holds no time of week")
+    return tow_ms % _WEEK_MS
 
 
 class RtcmDecoder:
@@ -60,7 +68,9 @@ class RtcmDecoder:
         if number in ephemerides.MESSAGES:
             return self._ephemeris(number, payload)
         if number == 1033:
-            return [*self._ura.hear_receiver(payload)]
+            return [*self._ura.hear_receiver(station.decode_receiver_type(payload))]
+        if number == 1029 and (remark := station.decode_text(payload)):
+            return [remark]
         if number in (1005, 1006) and (position := station.decode_position(payload)):
             return [position]
         if number == 1013:
@@ -77,12 +87,11 @@ class RtcmDecoder:
         return [epoch for epochs, _ in self._stations.values() for epoch in epochs.flush()]
 
     def _ephemeris(self, number: int, payload: bytes) -> list[Item]:
-        try:
-            undated = ephemerides.decode_ephemeris(number, payload)
-        except ephemerides.UnhealthyError as error:
-            return [error.warning]
+        undated = ephemerides.decode_ephemeris(number, payload)
         if undated is None:
             return []
+        if isinstance(undated, HealthWarning):
+            return [undated]
         self._weeks.hear_ephemeris(undated.ephemeris)
         return [*self._ura.hear_ephemeris(undated)]
 
@@ -95,9 +104,7 @@ class RtcmDecoder:
         known = self._stations.get(sender)
         if number not in msm.MSM_MESSAGES and number not in legacy.BLOCK_BITS:
             return [*known[0].add_other(number, tag, more)] if known else []
-        if tag > _WEEK_MS:
-            raise ValueError(f"RTCM {number} holds no time of week")
-        tow_ms = tag % _WEEK_MS  # an encoder that rounds its tag can reach the very end of the week
+        tow_ms = _gps_tow_ms(number, tag)
         epochs, old = known or (EpochAssembler(sender, self._dropped), legacy.LegacyDecoder())
         cells = (msm.decode_msm if number in msm.MSM_MESSAGES else old.decode)(number, payload)
         if known is None:

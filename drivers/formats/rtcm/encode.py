@@ -1,36 +1,31 @@
 """Writes whole RTCM 3 frames, as a receiver would."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from drivers.arrays import Floats, Ints
 from drivers.formats.rtcm import ephemerides, msm
 from drivers.formats.rtcm.cells import LIGHT_MS_M
-from drivers.formats.rtcm.station import GPS_EPOCH_MJD, MJD_MODULUS, POSITION_STEP_M
+from drivers.formats.rtcm.station import GPS_EPOCH_MJD, MJD_MODULUS
+from drivers.formats.rtcm.tables import layout_of, payload_of
 from drivers.gpstime import DAY_S, WEEK_S, GpsTime
 from drivers.navigation.bits import crc24q, pack
-from drivers.navigation.ephemeris import to_values
-from drivers.navigation.layout import write
 from drivers.records import Ephemeris, Observations, StationPosition
 from drivers.signals import SIGNAL_CODES, WAVELENGTH_M
-from drivers.systems import PER_SYSTEM, System, system_of
+from drivers.systems import PER_SYSTEM, System
 
-_MESSAGE_NUMBERS = {message: number for number, message in ephemerides.MESSAGES.items()}
 _SIGNAL_IDS = {system: {code: id_ for id_, code in ids.items()} for system, ids in msm.SIGNAL_IDS.items()}
 _SIGNAL_IDS[System.GPS]["2D"] = _SIGNAL_IDS[System.GPS]["2W"]  # MSM has no id for cross-correlation
 _MSM7_FIELDS = msm.body_fields(7)
 _FINE_LOCK_MS = np.array(msm.FINE_LOCK_MS)
 
 
-def _frame(fields: Iterable[tuple[int, int]]) -> bytes:
-    payload = pack(fields)
+def _frame(payload: bytes) -> bytes:
     frame = b"\xd3" + len(payload).to_bytes(2) + payload
     return frame + crc24q(frame).to_bytes(3)
 
 
 def encode_msm7(observations: Observations, lock_s: Floats, station: int = 0) -> bytes:
-    """One epoch as 1077 and 1097, split where 64 cells do not hold it. `lock_s` is (n,), like the rows.
+    """One epoch as MSM7, split where 64 cells do not hold it. `lock_s` is (n,), like the rows.
 
     The tag is in whole milliseconds. A range more than 292 m, or a phase more than 1171 m, from the middle
     of its satellite's ranges does not fit the format and is written as not measured.
@@ -43,12 +38,12 @@ def encode_msm7(observations: Observations, lock_s: Floats, station: int = 0) ->
             message = rank // (msm.MAX_CELLS // len(np.unique(observations.signal[rows])))
             messages += [(system, rows[message == index]) for index in range(message.max() + 1)]
     messages = messages or [(System.GPS, np.arange(0))]
-    tow_ms = round(observations.time.tow_s * 1000) % (WEEK_S * 1000)
     frames = []
     for count, (system, rows) in enumerate(messages, start=1):
         more = count < len(messages)
+        tow_ms = (round(observations.time.tow_s * 1000) - 1000 * system.row.behind_gps_s) % (WEEK_S * 1000)
         header = [(msm.MSM_BASE[system] + 7, 12), (station, 12), (tow_ms, 30), (more, 1), (0, 18)]
-        frames.append(_frame(header + _masks_and_body(system, observations, lock_s, rows)))
+        frames.append(_frame(pack(header + _masks_and_body(system, observations, lock_s, rows))))
     return b"".join(frames)
 
 
@@ -103,22 +98,31 @@ def _mask(positions: Ints, width: int) -> int:
 
 
 def encode_ephemeris(ephemeris: Ephemeris) -> bytes:
-    """1019, 1045 or 1046. RTCM has no alert flag, so an alert is written as an IODC that contradicts IODE."""
-    number = _MESSAGE_NUMBERS[system_of(ephemeris.satellite), ephemeris.message]
-    values = to_values(ephemeris, ephemeris.toe) | {"number": number, "spare": 0}
-    values["iodc"], bits = ephemeris.issue ^ ephemeris.alert, 8 * ephemerides.BYTES[number]
-    return _frame([(write(ephemerides.LAYOUTS[number], values, bits), bits)])
+    return _frame(ephemerides.ephemeris_payload(ephemeris))
 
 
 def encode_station(position: StationPosition) -> bytes:
-    """1005, for a station that observes GPS and Galileo."""
-    x, y, z = (round(metres / POSITION_STEP_M) for metres in position.ecef_m)
-    header = [(1005, 12), (position.station, 12), (0, 6), (0b1010, 4)]
-    return _frame([*header, (x, 38), (0, 2), (y, 38), (0, 2), (z, 38)])
+    """1005, for a station that observes GPS and Galileo. It has no flags for BeiDou and QZSS."""
+    x, y, z = position.ecef_m
+    return _frame(_payload(1005, position.station, DF022=1, DF024=1, DF025=x, DF026=y, DF027=z))
 
 
 def encode_date(time: GpsTime, leap_s: int, station: int = 0) -> bytes:
     """1013, with no list of messages."""
+    return _frame(_payload(1013, station, **_utc_fields(time, leap_s), DF054=leap_s))
+
+
+def encode_text(text: str, time: GpsTime, leap_s: int, station: int = 0) -> bytes:
+    """1029, which holds up to 127 characters."""
+    units = text.encode()
+    header = _payload(1029, station, **_utc_fields(time, leap_s), DF138=len(text), DF139=len(units))
+    return _frame(header + units)
+
+
+def _payload(number: int, station: int, **fields: float) -> bytes:
+    return payload_of(layout_of(number), {"DF002": number, "DF003": station, **fields})
+
+
+def _utc_fields(time: GpsTime, leap_s: int) -> dict[str, int]:
     days, second = divmod(int(time.seconds) - leap_s, DAY_S)
-    mjd = (GPS_EPOCH_MJD + days) % MJD_MODULUS
-    return _frame([(1013, 12), (station, 12), (mjd, 16), (second, 17), (0, 5), (leap_s, 8)])
+    return {"DF051": (GPS_EPOCH_MJD + days) % MJD_MODULUS, "DF052": second}

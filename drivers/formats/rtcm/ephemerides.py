@@ -1,57 +1,60 @@
-"""Messages 1019 (GPS LNAV), 1045 (Galileo F/NAV) and 1046 (Galileo I/NAV)."""
+"""The ephemeris messages. pyrtcm knows their layouts; here its data fields get our names and units."""
 
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from functools import cache, lru_cache
 
+from drivers.formats.rtcm.parsing import parse
+from drivers.formats.rtcm.tables import layout_of, payload_of
 from drivers.gpstime import GpsTime
-from drivers.navigation.ephemeris import from_values
-from drivers.navigation.layout import Field, Layout, angle, angle_rate, part, read, scaled
+from drivers.navigation.ephemeris import from_values, to_values
+from drivers.navigation.layout import SEMICIRCLE_RAD, Kind, Layout
 from drivers.records import Ephemeris, HealthWarning
-from drivers.systems import NavMessage, System, satellite_number
+from drivers.systems import NavMessage, System, satellite_number, system_of
 
 MESSAGES = {
     1019: (System.GPS, NavMessage.LNAV),
+    1042: (System.BEIDOU, NavMessage.D1),
+    1044: (System.QZSS, NavMessage.LNAV),
     1045: (System.GALILEO, NavMessage.FNAV),
     1046: (System.GALILEO, NavMessage.INAV),
 }
+_NUMBERS = {kind: number for number, kind in MESSAGES.items()}
 
 
-def _in_turn(*fields: Field) -> Layout:
-    starts = accumulate((field.width for field in fields), initial=0)
-    return tuple(field._replace(start=start) for field, start in zip(fields, starts, strict=False))
+def _numbered(first: int, names: str) -> dict[str, str]:
+    """Our names for consecutive data fields."""
+    return {f"DF{number:03d}": name for number, name in enumerate(names.split(), first)}
 
 
-def _orbit(toe_bits: int, step_s: int) -> Layout:
-    return (
-        scaled("crs", 0, 16, -5), angle_rate("delta_n", 0, 16), angle("m0", 0), scaled("cuc", 0, 16, -29),
-        Field("eccentricity", 0, 32, 2**-33), scaled("cus", 0, 16, -29), Field("sqrt_a", 0, 32, 2**-19),
-        Field("toe_s", 0, toe_bits, step_s), scaled("cic", 0, 16, -29), angle("omega0", 0),
-        scaled("cis", 0, 16, -29), angle("i0", 0), scaled("crc", 0, 16, -5), angle("perigee", 0),
-        angle_rate("omega_dot", 0, 24),
-    )  # fmt: skip
-
-
-_GALILEO = (
-    Field("number", 0, 12), Field("prn", 0, 6), part("week", 0, 12), Field("issue", 0, 10),
-    Field("accuracy_index", 0, 8), angle_rate("i_dot", 0, 14), Field("toc_s", 0, 14, 60),
-    scaled("af2", 0, 6, -59), scaled("af1", 0, 21, -46), scaled("af0", 0, 31, -34), *_orbit(14, 60),
-    scaled("bgd_e5a_s", 0, 10, -32),
-)  # fmt: skip
-# Galileo's health is two status bits and then the validity bit, which is their order in RINEX too.
-LAYOUTS = {
-    1019: _in_turn(
-        Field("number", 0, 12), Field("prn", 0, 6), part("week", 0, 10), Field("accuracy_index", 0, 4),
-        Field("spare", 0, 2), angle_rate("i_dot", 0, 14), Field("issue", 0, 8), Field("toc_s", 0, 16, 16),
-        scaled("af2", 0, 8, -55), scaled("af1", 0, 16, -43), scaled("af0", 0, 22, -31), Field("iodc", 0, 10),
-        *_orbit(16, 16), scaled("tgd_s", 0, 8, -31), part("health", 0, 6), Field("spare", 0, 2),
-    ),
-    1045: _in_turn(*_GALILEO, part("health", 0, 3, 3), Field("spare", 0, 7)),
-    1046: _in_turn(
-        *_GALILEO, scaled("bgd_e5b_s", 0, 10, -32), part("health", 0, 3, 6), part("health", 0, 3),
-        Field("spare", 0, 2),
-    ),
-}  # fmt: skip
-BYTES = {number: (layout[-1].start + layout[-1].width) // 8 for number, layout in LAYOUTS.items()}
+_CLOCK = "toc_s af2 af1 af0"
+_ORBIT = "crs delta_n m0 cuc eccentricity cus sqrt_a toe_s cic omega0 cis i0 crc perigee omega_dot"
+_GALILEO = {"DF252": "prn", "DF289": "week", "DF290": "issue"}
+_GALILEO |= _numbered(292, f"i_dot {_CLOCK} {_ORBIT} bgd_e5a_s")
+_NAMES = {
+    1019: {"DF009": "prn", "DF071": "issue", "DF076": "week", "DF077": "accuracy_index", "DF079": "i_dot"}
+    | _numbered(81, f"{_CLOCK} iodc {_ORBIT} tgd_s"),
+    1042: _numbered(488, f"prn week accuracy_index i_dot aode {_CLOCK} aodc {_ORBIT} tgd_s tgd2_s"),
+    1044: _numbered(429, f"prn {_CLOCK} issue {_ORBIT} i_dot")
+    | {"DF452": "week", "DF453": "accuracy_index", "DF455": "tgd_s", "DF456": "iodc"},
+    1045: _GALILEO | {"DF291": "accuracy_index"},
+    1046: _GALILEO | {"DF286": "accuracy_index", "DF313": "bgd_e5b_s"},
+}
+# The lowest bit of each field in our health. Galileo's are packed as in RINEX.
+_HEALTH_BITS = {
+    1019: {"DF102": 0},
+    1042: {"DF515": 0},
+    1044: {"DF454": 0},
+    1045: {"DF315": 3, "DF314": 4},
+    1046: {"DF288": 0, "DF287": 1, "DF317": 6, "DF316": 7},
+}
+_ANGLES = ("m0", "omega0", "i0", "perigee")
+# pyrtcm gives semicircles, and BeiDou's group delays alone in nanoseconds.
+_UNITS = {
+    field: SEMICIRCLE_RAD
+    for names in _NAMES.values()
+    for field, name in names.items()
+    if name in (*_ANGLES, "delta_n", "omega_dot", "i_dot")
+} | {"DF513": 1e-9, "DF514": 1e-9}
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,26 +67,45 @@ class UndatedEphemeris:
         return replace(self.ephemeris, toe=toe, toc=toe.nearest(self.ephemeris.toc.tow_s))
 
 
-class UnhealthyError(ValueError):
-    """The message has no orbit, but its bad health still counts."""
-
-    def __init__(self, warning: HealthWarning) -> None:
-        self.warning = warning
-
-
-def decode_ephemeris(number: int, payload: bytes) -> UndatedEphemeris | None:
+@lru_cache(maxsize=512)  # stations repeat each for an hour or more, and all systems have under 200 at a time
+def decode_ephemeris(number: int, payload: bytes) -> UndatedEphemeris | HealthWarning | None:
     """None for a satellite number that the system does not have, as when 1019 carries an SBAS one."""
-    if len(payload) < BYTES[number]:
-        raise ValueError(f"RTCM {number} is too short")
-    values = read(LAYOUTS[number], int.from_bytes(payload), 8 * len(payload))
+    fields = vars(parse(payload))
+    values = {name: float(fields[field] * _UNITS.get(field, 1)) for field, name in _NAMES[number].items()}
     system, message = MESSAGES[number]
     if (satellite := satellite_number(system, int(values["prn"]))) is None:
         return None
-    values["alert"] = values.get("iodc", values["issue"]) % 256 != values["issue"] % 256
+    health = sum(fields[field] << bit for field, bit in _HEALTH_BITS[number].items())
+    values["health"] = health & ~system.row.ignored_health
+    values["alert"] = "iodc" in values and values["iodc"] % 256 != values["issue"]
     toe = GpsTime(int(values["week"]), values["toe_s"])
     try:
         return UndatedEphemeris(from_values(satellite, message, values, toe))
     except ValueError:
         if values["health"]:  # a satellite under maintenance may send no orbit at all
-            raise UnhealthyError(HealthWarning(satellite, message)) from None
+            return HealthWarning(satellite, message)
         raise
+
+
+def ephemeris_payload(ephemeris: Ephemeris) -> bytes:
+    """RTCM has no alert flag, so an alert is written as an IODC that contradicts IODE."""
+    number = _NUMBERS[system_of(ephemeris.satellite), ephemeris.message]
+    values = to_values(ephemeris, ephemeris.toe) | {"iodc": ephemeris.issue ^ ephemeris.alert}
+    values |= {"aode": 0, "aodc": 0}  # BeiDou's ages of data, which records do not keep
+    fields = {field: values[name] for field, name in _NAMES[number].items()}
+    fields |= dict.fromkeys(_HEALTH_BITS[number], ephemeris.health) | {"DF002": number}
+    return payload_of(_layout(number), fields)
+
+
+@cache
+def _layout(number: int) -> Layout:
+    """pyrtcm's, in our units. Angles and weeks wrap round."""
+    fields = []
+    for field in layout_of(number):
+        name, kind, scale = _NAMES[number].get(field.name), field.kind, field.scale
+        if field.name in _HEALTH_BITS[number]:
+            kind, scale = Kind.PART, 1 << _HEALTH_BITS[number][field.name]
+        elif name in (*_ANGLES, "week"):
+            kind = Kind.PART if name == "week" else Kind.ANGLE
+        fields.append(field._replace(kind=kind, scale=scale * _UNITS.get(field.name, 1)))
+    return tuple(fields)

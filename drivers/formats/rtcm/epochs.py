@@ -13,7 +13,7 @@ from drivers.records import Observations, Remark
 from drivers.signals import SIGNAL_CODES
 from drivers.systems import SATELLITE_SLOTS
 
-_MAX_MESSAGES = 64  # in one epoch; a dozen carry every GPS and Galileo signal twice over
+_MAX_MESSAGES = 64  # in one epoch; two dozen carry every signal twice over
 _DOUBT_EPOCHS = 60  # outlasts the interval of a constellation that is sent less often than the others
 _ROUNDING_MS = 1  # tags this close are one instant, rounded two ways. A range moves under 1 m in that time
 _NEAR_MS = 15  # another system's tag this close is no new epoch, but is too far off to join
@@ -67,7 +67,7 @@ class EpochAssembler:
         self._phase_detail = np.zeros(SATELLITE_SLOTS * len(SIGNAL_CODES), dtype=np.int64)
 
     def add(self, number: int, tow_ms: int, more: bool, cells: Cells) -> list[Epoch | Remark]:
-        """Takes a GPS or Galileo message."""
+        """Takes a message whose ranges are read. Its tag is in GPS time."""
         items: list[Epoch | Remark] = []
         off_ms = self._offset_ms(number, tow_ms)
         if off_ms is None and tow_ms not in self._recent:
@@ -119,7 +119,7 @@ class EpochAssembler:
         return [Remark(code, f"{why}; messages left out so far: {self._dropped[code]:,}")]
 
     def add_other(self, number: int, tag: int, more: bool) -> list[Epoch]:
-        """Takes another system's message. Its tag is on another time scale, so is compared with its own."""
+        """Takes any other. Its tag may be on another time scale, so is compared with its own."""
         if self._other_tags.setdefault(number, tag) != tag:
             return self.flush()
         return [] if more else self._claim_last(number)

@@ -1,4 +1,4 @@
-"""Multiple signal messages, levels 4 to 7, for GPS and Galileo."""
+"""Multiple signal messages, levels 4 to 7."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,7 +12,8 @@ from drivers.navigation.bits import unsigned
 from drivers.signals import WAVELENGTH_M, signal_number
 from drivers.systems import System, satellite_number
 
-MSM_BASE = {System.GPS: 1070, System.GALILEO: 1090}  # level n has the message number base + n
+# Level n has the message number base + n.
+MSM_BASE = {System.GPS: 1070, System.GALILEO: 1090, System.QZSS: 1110, System.BEIDOU: 1120}
 MSM_MESSAGES = {base + level: (system, level) for system, base in MSM_BASE.items() for level in (4, 5, 6, 7)}
 MAX_CELLS = 64
 
@@ -23,6 +24,8 @@ SIGNAL_IDS = {
         22: "5I", 23: "5Q", 24: "5X",
     },
     System.GALILEO: {2: "1C", 4: "1B", 5: "1X", 14: "7I", 15: "7Q", 16: "7X", 22: "5I", 23: "5Q", 24: "5X"},
+    System.BEIDOU: {2: "2I", 8: "6I", 14: "7I", 30: "1D", 31: "1P", 32: "1X"},
+    System.QZSS: {2: "1C", 15: "2S", 16: "2L", 17: "2X", 22: "5I", 23: "5Q", 24: "5X"},
 }  # fmt: skip
 
 _MASKS_START = 73

@@ -1,29 +1,24 @@
-"""What a station says of itself: its position (1005, 1006) and its date (1013)."""
+"""What a station says of itself: its position (1005, 1006), date (1013), news (1029) and receiver (1033)."""
 
+from drivers.formats.rtcm.parsing import parse, parse_once, text_of
 from drivers.gpstime import DAY_S, GpsTime
-from drivers.navigation.bits import signed, unsigned
-from drivers.records import StationPosition
+from drivers.records import Remark, StationPosition
 
 GPS_EPOCH_MJD = 44_244
 MJD_MODULUS = 1 << 16  # the field starts again in April 2038
-POSITION_STEP_M = 1e-4
 
 
 def decode_position(payload: bytes) -> StationPosition | None:
     """None while the station sends the centre of the Earth, as it does before its survey ends."""
-    if len(payload) < 19:
-        raise ValueError("the station position is too short")
-    bits = int.from_bytes(payload[:19])
-    x, y, z = (signed(bits, 152, start, 38) * POSITION_STEP_M for start in (34, 74, 114))
-    return StationPosition(unsigned(bits, 152, 12, 12), (x, y, z)) if x or y or z else None
+    message = parse_once(payload)
+    ecef_m = message.DF025, message.DF026, message.DF027
+    return StationPosition(message.DF003, ecef_m) if any(ecef_m) else None
 
 
 def decode_date(payload: bytes) -> tuple[GpsTime | None, int | None]:
     """The time and the leap seconds, each None if the station does not know it."""
-    if len(payload) < 9:
-        raise ValueError("RTCM 1013 is too short")
-    bits = int.from_bytes(payload[:9])
-    mjd, second, leap_s = unsigned(bits, 72, 24, 16), unsigned(bits, 72, 40, 17), unsigned(bits, 72, 62, 8)
+    message = parse(payload)
+    mjd, second, leap_s = message.DF051, message.DF052, message.DF054
     if second > DAY_S:
         raise ValueError("RTCM 1013 holds no time of day")
     if mjd == 0:
@@ -33,3 +28,15 @@ def decode_date(payload: bytes) -> tuple[GpsTime | None, int | None]:
     if leap_s != utc.leap_seconds(leap_s):
         return utc + utc.known_leap_seconds(), None
     return utc + leap_s, leap_s
+
+
+def decode_text(payload: bytes) -> Remark | None:
+    """Operators announce outages and changes of antenna this way."""
+    message = parse(payload)
+    # Control characters must not reach a terminal.
+    text = "".join(c if c.isprintable() else " " for c in text_of(message, "DF140")).strip()
+    return Remark("station_text", f"RTCM station {message.DF003} says: {text}") if text else None
+
+
+def decode_receiver_type(payload: bytes) -> str:
+    return text_of(parse_once(payload), "DF228")

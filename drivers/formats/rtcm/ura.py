@@ -8,20 +8,10 @@ from dataclasses import replace
 
 from drivers.formats.rtcm.ephemerides import UndatedEphemeris
 from drivers.navigation.accuracy import ura_m
-from drivers.systems import NavMessage
+from drivers.systems import System, system_of
 
 _WITNESSES = 6  # satellites, all with index 2
 _SUSPECT_M = ura_m(2)
-
-
-def receiver_type(payload: bytes) -> bytes:
-    """From message 1033, where it follows the antenna's type, set-up number and serial number."""
-    try:
-        serial = 4 + payload[3] + 1
-        start = serial + 1 + payload[serial]
-        return payload[start + 1 : start + 1 + payload[start]]
-    except IndexError:
-        raise ValueError("RTCM 1033 is cut short") from None
 
 
 class UraWatch:
@@ -33,15 +23,15 @@ class UraWatch:
     def _in_metres(self) -> bool:
         return self._trimble and not self._other_index_seen and len(self._latest) >= _WITNESSES
 
-    def hear_receiver(self, payload: bytes) -> list[UndatedEphemeris]:
+    def hear_receiver(self, receiver_type: str) -> list[UndatedEphemeris]:
         """The ephemerides to give out again, if this changes the verdict on them."""
-        before, self._trimble = self._in_metres, receiver_type(payload).upper().startswith(b"TRIMBLE")
+        before, self._trimble = self._in_metres, receiver_type.upper().startswith("TRIMBLE")
         return self._marked(list(self._latest.values())) if self._in_metres != before else []
 
     def hear_ephemeris(self, undated: UndatedEphemeris) -> list[UndatedEphemeris]:
         """This ephemeris, and the earlier ones again if it changes the verdict on them."""
         ephemeris, before = undated.ephemeris, self._in_metres
-        if ephemeris.message is not NavMessage.LNAV:
+        if system_of(ephemeris.satellite) is not System.GPS:
             return [undated]
         earlier = list(self._latest.values())
         self._latest[ephemeris.satellite] = undated

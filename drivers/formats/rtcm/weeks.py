@@ -3,26 +3,27 @@
 from drivers.formats.rtcm.epochs import apart_s
 from drivers.gpstime import DAY_S, WEEK_S, GpsTime, full_week
 from drivers.records import Ephemeris, Remark
-from drivers.systems import NavMessage, System
+from drivers.systems import NavMessage, System, constellation_of, system_of
 
 _HOUR_S = 3600
 _FIRST_WEEK = 1024  # an earlier date is the default of a receiver that has not found the time yet
-_FRESH_S = 4 * _HOUR_S  # how long a Galileo ephemeris is valid (OS SDD)
+_FRESH_S = 4 * _HOUR_S  # how long a Galileo ephemeris is valid (OS SDD), which is the longest
 _WITNESSES = 3  # satellites, to overrule a stated date
 _GPS_LEAD_S = 2 * _HOUR_S  # how long before its toe a GPS ephemeris is first sent
 
 
 class Weeks:
-    """From weakest to strongest, the evidence is a hint, fresh Galileo ephemerides, and a stated date.
+    """From weakest to strongest, the evidence is a hint, fresh ephemerides, and a stated date.
 
+    Only Galileo's and BeiDou's ephemerides hold a whole week number.
     A stated date still loses to ephemerides from a later week, and to ephemerides that a hint agrees with.
     """
 
     def __init__(self) -> None:
         self._anchor: GpsTime | None = None  # within half a week of the present
         self._stated = False
-        self._from_galileo = False
-        self._galileo_toes: dict[int, GpsTime] = {}
+        self._from_ephemerides = False
+        self._whole_toes: dict[int, GpsTime] = {}
         self._gps_toes: dict[int, GpsTime] = {}  # with the week as sent, modulo 1024
         self._hint: GpsTime | None = None
         self._doubted: GpsTime | None = None  # a date that would move running epochs to another week
@@ -34,7 +35,7 @@ class Weeks:
 
     def hint(self, near: GpsTime) -> None:
         self._hint = near
-        if not (self._stated or self._from_galileo):
+        if not (self._stated or self._from_ephemerides):
             self._move(near)
 
     def state(self, time: GpsTime) -> None:
@@ -43,7 +44,7 @@ class Weeks:
             return
         if self._epoch and self._fits(self._epoch) and abs(time - self._epoch) > WEEK_S / 2:
             doubted, self._doubted = self._doubted, time
-            if (self._stated or self._from_galileo) and not (doubted and abs(time - doubted) < _HOUR_S):
+            if (self._stated or self._from_ephemerides) and not (doubted and abs(time - doubted) < _HOUR_S):
                 self._disbelieve(time)
                 return
         else:
@@ -60,16 +61,16 @@ class Weeks:
     def hear_epoch(self, tow_s: float) -> None:
         first, self._heard_tow_s = self._epoch is None, tow_s
         if self._anchor is None:
-            self._consult_galileo()
+            self._consult_ephemerides()
         elif first:
             self._review_date()
 
     def hear_ephemeris(self, undated: Ephemeris) -> None:
-        if undated.message is NavMessage.LNAV:
+        if undated.message is not NavMessage.LNAV:
+            self._whole_toes[undated.satellite] = self._whole_toe(undated)
+            self._consult_ephemerides()
+        elif system_of(undated.satellite) is System.GPS:
             self._gps_toes[undated.satellite] = undated.toe
-        else:
-            self._galileo_toes[undated.satellite] = self._galileo_toe(undated.toe)
-            self._consult_galileo()
         self._review_date()
 
     def _review_date(self) -> None:
@@ -78,7 +79,7 @@ class Weeks:
         if tow_s is None or stated is None or not self._stated:
             return
         gps = [GpsTime(full_week(t.week, 1024, stated.week), t.tow_s) for t in self._gps_toes.values()]
-        toes = [toe for toe in (*gps, *self._galileo_toes.values()) if toe.tow_s >= _GPS_LEAD_S]
+        toes = [toe for toe in (*gps, *self._whole_toes.values()) if toe.tow_s >= _GPS_LEAD_S]
         weeks = [toe.week for toe in toes if abs(toe.tow_s - tow_s) < _FRESH_S]
         if not (agreed := [week for week in set(weeks) if weeks.count(week) >= _WITNESSES]):
             return
@@ -107,8 +108,8 @@ class Weeks:
 
     def toe(self, undated: Ephemeris) -> GpsTime | None:
         if undated.message is not NavMessage.LNAV:
-            toe = self._galileo_toe(undated.toe)
-        elif near := self._anchor or max(self._galileo_toes.values(), default=None):
+            toe = self._whole_toe(undated)
+        elif near := self._anchor or max(self._whole_toes.values(), default=None):
             toe = GpsTime(full_week(undated.toe.week, 1024, near.week), undated.toe.tow_s)
         else:
             return None
@@ -123,9 +124,10 @@ class Weeks:
         if self._epoch and abs(self._epoch - anchor) > WEEK_S / 2:
             self._epoch = None
 
-    def _galileo_toe(self, field: GpsTime) -> GpsTime:
+    def _whole_toe(self, undated: Ephemeris) -> GpsTime:
         """Some encoders write the GPS week. Galileo's own does not reach 2048 until November 2038."""
-        proper, as_gps = field.week + System.GALILEO.row.first_week, field.week
+        field = undated.toe
+        proper, as_gps = field.week + constellation_of(undated.satellite).first_week, field.week
         if self._anchor and as_gps >= _FIRST_WEEK:
             for week in (proper, as_gps):
                 if abs(week - self._anchor.week) <= 52:
@@ -146,7 +148,7 @@ class Weeks:
                 return toe + -WEEK_S
         return toe
 
-    def _consult_galileo(self) -> None:
+    def _consult_ephemerides(self) -> None:
         """Dates the stream by ephemerides whose toe is close to the epochs' time of week.
 
         Those from across the week's end have no say, since their week field can be read in two ways. A stale
@@ -155,10 +157,10 @@ class Weeks:
         tow_s = self._heard_tow_s
         if tow_s is None or (self._stated and self._anchor and self._fits(self._anchor)):
             return
-        weeks = [toe.week for toe in self._galileo_toes.values() if abs(toe.tow_s - tow_s) < _FRESH_S]
+        weeks = [toe.week for toe in self._whole_toes.values() if abs(toe.tow_s - tow_s) < _FRESH_S]
         agreed = [week for week in weeks if self._anchor is None or weeks.count(week) >= 2]
         if agreed:
             time = GpsTime(max(agreed), tow_s)
-            if not (self._from_galileo and self._anchor and time < self._anchor):
-                self._from_galileo = True
+            if not (self._from_ephemerides and self._anchor and time < self._anchor):
+                self._from_ephemerides = True
                 self._move(time)

@@ -118,8 +118,8 @@ def observations(time, names=("G05 1C", "E11 1C"), seed=0):
     random, count = np.random.default_rng(seed), len(names)
     satellite = np.array([satellite_named(name[:3]) for name in names], dtype=np.int64)
     signal = np.array([SIGNAL_NUMBERS[name[4:]] for name in names], dtype=np.int64)
-    range_m = random.uniform(2e7, 2.8e7, 128)[satellite] + random.uniform(-20, 20, count)
-    rate_m_s = random.uniform(-900, 900, 128)[satellite] + random.uniform(-0.1, 0.1, count)
+    range_m = random.uniform(2e7, 2.8e7, 256)[satellite] + random.uniform(-20, 20, count)
+    rate_m_s = random.uniform(-900, 900, 256)[satellite] + random.uniform(-0.1, 0.1, count)
     return Observations(
         time,
         satellite,

@@ -120,9 +120,9 @@ def test_fast_epochs_are_not_taken_for_one():
 def test_another_systems_new_tag_closes_an_epoch():
     decoder = Decoder(START)
     gps = streams.split_rtcm(msm7(0))[0]
-    beidou = with_field(with_field(gps, 0, 12, 1127), 24, 30, 2**30 - 5000)
-    assert decoder.feed(gps + beidou + beidou) == []
-    assert [epoch.time for epoch in decoder.feed(with_field(beidou, 24, 30, 2**30 - 4000))] == [START]
+    glonass = with_field(with_field(gps, 0, 12, 1087), 24, 30, 2**30 - 5000)
+    assert decoder.feed(gps + glonass + glonass) == []
+    assert [epoch.time for epoch in decoder.feed(with_field(glonass, 24, 30, 2**30 - 4000))] == [START]
 
 
 def test_no_satellites_is_still_an_epoch():

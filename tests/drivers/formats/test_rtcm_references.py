@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 from pyrtcm import RTCMReader
 
-from drivers.formats.rtcm import encode_date, encode_ephemeris, encode_msm7, encode_station
+from drivers.formats.rtcm import encode_date, encode_ephemeris, encode_msm7, encode_station, encode_text
 from drivers.gpstime import DAY_S, GpsTime
 from drivers.navigation.bits import pack
-from drivers.records import Ephemeris, LeapSeconds, Observations, StationPosition
+from drivers.records import Ephemeris, LeapSeconds, Observations, Remark, StationPosition
 from drivers.signals import SIGNAL_CODES, SIGNAL_NUMBERS, WAVELENGTH_M, signal_number
-from drivers.systems import SATELLITE_NAMES, NavMessage, System
+from drivers.systems import BY_LETTER, SATELLITE_NAMES, NavMessage, System, constellation_of
 from tests.drivers.formats import streams
 from tests.drivers.formats.streams import (
     HIROSHIMA,
@@ -49,6 +49,21 @@ GALILEO_FIELDS = {"issue": 290} | dict(
     zip(["i_dot", "toc", "af2", "af1", "af0", *ORBIT, "bgd_e5a_s"], range(292, 313), strict=True)
 )
 PYRTCM_FIELDS = {"1019": GPS_FIELDS, "1045": GALILEO_FIELDS, "1046": GALILEO_FIELDS | {"bgd_e5b_s": 313}}
+PYRTCM_FIELDS["1042"] = (
+    {"health": 515}
+    | dict(zip(["i_dot", "toc", "af2", "af1", "af0"], [491, *range(493, 497)], strict=True))
+    | dict(zip([*ORBIT, "tgd_s", "tgd2_s"], range(498, 515), strict=True))
+)
+PYRTCM_FIELDS["1044"] = {"tgd_s": 455} | dict(
+    zip(["toc", "af2", "af1", "af0", "issue", *ORBIT, "i_dot"], range(430, 451), strict=True)
+)
+PRN_FIELDS = {"1019": "DF009", "1042": "DF488", "1044": "DF429", "1045": "DF252", "1046": "DF252"}
+MSM = {
+    "107": (System.GPS, "DF004"),
+    "109": (System.GALILEO, "DF248"),
+    "111": (System.QZSS, "DF428"),
+    "112": (System.BEIDOU, "DF427"),
+}
 # Seconds of day that RTKLIB loses: to BeiDou's tags at the week's end, behind a false sync, and where a
 # station stops within an epoch. It also loses an unfinished last epoch.
 LOST_BY_CONVBIN = {STR17: range(14), ROMA: range(72044, 72047), SWITCH: (49755, 49897)}
@@ -64,12 +79,13 @@ def rows_of(epoch):
 
 def value_of(ephemeris, name):
     value = getattr(ephemeris, name)
-    return value.tow_s if isinstance(value, GpsTime) else value
+    behind_s = constellation_of(ephemeris.satellite).behind_gps_s
+    return (value + -behind_s).tow_s if isinstance(value, GpsTime) else value
 
 
 def pyrtcm_rows(message):
     """Range, phase, Doppler and C/N0 from pyrtcm's fields of one MSM."""
-    system, fine = System(message.identity.startswith("109")), message.identity[3] in "67"
+    system, fine = MSM[message.identity[:3]][0], message.identity[3] in "67"
     slots = {getattr(message, f"PRN_{index:02d}"): index for index in range(1, message.NSat + 1)}
 
     def field(name, index, invalid):
@@ -83,7 +99,7 @@ def pyrtcm_rows(message):
             continue
         slot, wavelength_m = slots[prn], WAVELENGTH_M[SIGNAL_NUMBERS[code]]
         rough_ms = field("DF397", slot, 255) + field("DF398", slot, -1)
-        rows[system.row.letter + prn[1:], code] = [
+        rows[f"{system.row.letter}{int(prn) % 192:02d}", code] = [
             (rough_ms + field("DF405" if fine else "DF400", cell, -(2**-10))) * LIGHT_MS_M,
             (rough_ms + field("DF406" if fine else "DF401", cell, -(2**-8))) * LIGHT_MS_M / wavelength_m,
             -(field("DF399", slot, -8192) + field("DF404", cell, -1.6384)) / wavelength_m,
@@ -93,10 +109,10 @@ def pyrtcm_rows(message):
 
 
 def assert_same_ephemeris(ours, message):
-    prn = message.DF009 if message.identity == "1019" else message.DF252
-    assert ours.satellite % 64 == prn
+    assert ours.satellite % 64 == getattr(message, PRN_FIELDS[message.identity])
     for name, number in PYRTCM_FIELDS[message.identity].items():
         theirs = getattr(message, f"DF{number:03d}") * (pi if name in SEMICIRCLES else 1)
+        theirs *= 1e-9 if number in (513, 514) else 1
         assert value_of(ours, name) == pytest.approx(theirs, rel=1e-14, abs=0), name
 
 
@@ -131,7 +147,7 @@ def convbin(name, folder):
     source, obs, nav = (folder / f"{name}.{ending}" for ending in ("rtcm3", "obs", "nav"))
     source.write_bytes(sample(name))
     options = ["-r", "rtcm3", "-tr", f"{streams.DATES[name]:%Y/%m/%d}", "12:00:00", "-v", "3.03", "-f", "5"]
-    options += ["-od", "-os", "-y", "R", "-y", "C", "-y", "J", "-y", "S", "-y", "I", "-o", obs, "-n", nav]
+    options += ["-od", "-os", "-y", "R", "-y", "S", "-y", "I", "-o", obs, "-n", nav]
     subprocess.run([program("convbin"), *options, source], check=True, capture_output=True)
     header, _, body = (obs.read_text() if obs.exists() else "").partition("END OF HEADER")
     types, letter = defaultdict(list), ""
@@ -148,8 +164,10 @@ def convbin_epochs(lines, types):
     epochs, rows = defaultdict(dict), {}
     for line in lines:
         if line.startswith(">"):
-            rows = epochs[int(line[13:15]) * 3600 + int(line[16:18]) * 60 + float(line[18:29])]
-        elif line[0] in "GE" and line[1:3].isdigit():
+            second = int(line[13:15]) * 3600 + int(line[16:18]) * 60 + float(line[18:29])
+            wrapped_s = round(second - 2**30 / 1000 % DAY_S, 3)  # RTKLIB reads a tag below zero as unsigned
+            rows = epochs[wrapped_s if wrapped_s in range(14) else second]
+        elif line[0] in BY_LETTER and line[1:3].isdigit():
             for index, kind in enumerate(types[line[0]]):
                 if text := line[3 + 16 * index : 17 + 16 * index].strip():
                     rows.setdefault((line[:3], kind[1:]), [nan] * 4)["CLDS".index(kind[0])] = float(text)
@@ -165,7 +183,7 @@ def test_measurements_equal_convbin(name, tmp_path_factory):
         (second, key): values
         for second, rows in theirs.items()
         for key, values in rows.items()
-        if signal_number(System(key[0][0] == "E"), key[1]) is not None and not np.isnan(values[:2]).all()
+        if signal_number(BY_LETTER[key[0][0]], key[1]) is not None and not np.isnan(values[:2]).all()
     }
     assert len(expected) > 3000
     extra = {second for second, rows in ours.items() for key in rows if (second, key) not in expected}
@@ -179,21 +197,27 @@ def test_measurements_equal_convbin(name, tmp_path_factory):
 def test_ephemerides_equal_convbin(name, tmp_path_factory):
     lines = convbin(name, tmp_path_factory.getbasetemp())[2]
     ours = {
-        (SATELLITE_NAMES[record.satellite], record.message, record.toe.tow_s): record
+        (SATELLITE_NAMES[record.satellite], record.message, value_of(record, "toe")): record
         for record in only(Ephemeris, decoded(name))
     }
     names = ["af0", "af1", "af2", "issue", *ORBIT, "i_dot"]
     compared = set()
-    for start in (index for index, line in enumerate(lines) if line[0] in "GE"):
+    for start in (index for index, line in enumerate(lines) if line[0] in BY_LETTER):
         text = lines[start][23:80] + "".join(line[4:80] for line in lines[start + 1 : start + 7])
         values = [float(text[at : at + 19].replace("D", "E")) for at in range(0, len(text), 19)]
-        message = "LNAV" if lines[start][0] == "G" else "FNAV" if int(values[20]) & 2 else "INAV"
+        row = BY_LETTER[lines[start][0]].row
+        message = "FNAV" if row.letter == "E" and int(values[20]) & 2 else row.messages[0]
         key = (lines[start][:3], NavMessage(message), values[11])
         record = ours[key]
+        if message == "D1":  # its sets are numbered by toe, since AODE is an age
+            values[3] = values[11] // 720 % 240
         assert [value_of(record, name) for name in names] == pytest.approx(values[:20], rel=1e-11, abs=0)
-        assert record.health == values[24]
+        assert record.health == int(values[24]) & ~row.ignored_health
         assert (record.tgd_s or record.bgd_e5a_s or 0) == pytest.approx(values[25], rel=1e-11, abs=0)
-        if message != "LNAV":
+        if message == "D1":
+            assert record.tgd2_s == pytest.approx(values[26], rel=1e-11, abs=0)
+            assert (record.toe + -14).week == values[21] + 1356
+        elif message != "LNAV":
             assert (record.accuracy_m or -1) == pytest.approx(values[23])
         compared.add(key)
     assert compared == set(ours)
@@ -202,11 +226,13 @@ def test_ephemerides_equal_convbin(name, tmp_path_factory):
 @pytest.mark.parametrize("name", [STR17, STR24, ROMA, HIROSHIMA])
 def test_msm_equals_pyrtcm(name):
     ours = {round(epoch.time.tow_s * 1000): epoch for epoch in only(Observations, decoded(name))}
-    messages = pyrtcm_of(name, {*range(1074, 1078), *range(1094, 1098)}, count=12)
-    assert len({message.identity for message in messages}) == 2
+    messages = [m for base in MSM for m in pyrtcm_of(name, range(int(base + "4"), int(base + "8")), count=6)]
+    assert {message.identity[:3] for message in messages} >= {"107", "109"} | (
+        {"112"} if name != ROMA else set()
+    )
     for message in messages:
-        theirs = pyrtcm_rows(message)
-        rows = rows_of(ours[message.DF004 if message.identity < "109" else message.DF248])
+        theirs, (system, tag) = pyrtcm_rows(message), MSM[message.identity[:3]]
+        rows = rows_of(ours[(getattr(message, tag) + 1000 * system.row.behind_gps_s) % 2**30 % 604_800_000])
         np.testing.assert_allclose([rows[key] for key in theirs], list(theirs.values()), rtol=0, atol=1e-6)
 
 
@@ -227,7 +253,7 @@ def test_1004_equals_pyrtcm():
 def test_ephemerides_and_positions_equal_pyrtcm(name):
     records = decoded(name)
     # Found to have their accuracy in metres, the ephemerides heard so far are given out a second time.
-    ephemerides, messages = only(Ephemeris, records), pyrtcm_of(name, {1019, 1045, 1046})
+    ephemerides, messages = only(Ephemeris, records), pyrtcm_of(name, {1019, 1042, 1044, 1045, 1046})
     again = next((index for index, e in enumerate(ephemerides) if e.index_is_metres), 0)
     del ephemerides[again : again + len(ephemerides) - len(messages)]
     for ours, message in zip(ephemerides, messages, strict=True):
@@ -271,7 +297,9 @@ def test_encoded_msm7_is_read_by_pyrtcm_and_by_us(seed):
     rng = np.random.default_rng(seed)
     names = [f"G{prn:02d} {code}" for prn in range(1, 33) for code in ("1C", "2W", "5Q")]
     names += [f"E{prn:02d} {code}" for prn in range(25, 37) for code in ("1C", "5Q", "7Q")]
-    epoch = streams.observations(TIME, rng.permutation(names)[: 132 - 25 * seed].tolist(), seed)
+    names += [f"C{prn:02d} {code}" for prn in range(1, 64, 2) for code in ("2I", "1P", "6I", "7I")]
+    names += [f"J{prn:02d} {code}" for prn in (2, 10) for code in ("1C", "2L", "5Q")]
+    epoch = streams.observations(TIME, rng.permutation(names)[: 266 - 50 * seed].tolist(), seed)
     epoch.phase_cycles[1] = epoch.range_m[2] = epoch.doppler_hz[3] = epoch.cn0_dbhz[4] = nan
     stream = encode_msm7(epoch, np.full(len(epoch.signal), 100.0), station=7)
 
@@ -308,6 +336,32 @@ def test_encoded_station_and_date_are_read_by_pyrtcm_and_by_us():
     assert (date.DF051, date.DF052, date.DF054) == (58313, DAY_S - 13, 18)  # 14 July 2018
     leap, back = streams.decode(stream)
     assert (back.ecef_m, leap) == (pytest.approx(position.ecef_m, abs=1e-6, rel=0), LeapSeconds(18))
+
+
+def test_a_station_s_text_is_read_as_utf_8_and_without_control_characters():
+    frame = encode_text("Antenne geändert\x1b[2J", TIME, 18, station=9)
+    assert streams.decode(frame) == [Remark("station_text", "RTCM station 9 says: Antenne geändert [2J")]
+
+
+@pytest.mark.parametrize("tow_s", [604_799, 604_800, 604_813, 604_814, 604_815])
+def test_beidou_joins_its_epoch_around_the_ends_of_both_weeks(tow_s):
+    time = GpsTime(2300, 0.0) + tow_s
+    stream = encode_msm7(streams.observations(time, ["G05 1C", "C20 2I"]), np.ones(2))
+    gps, beidou = streams.split_rtcm(stream)
+    tag_ms = RTCMReader.parse(beidou).DF427
+    assert tag_ms == (tow_s - 14) % 604_800 * 1000
+    below_zero = streams.with_field(beidou, 24, 30, round(time.tow_s - 14) * 1000)
+    for second in (beidou, below_zero):
+        (epoch,) = streams.decode(gps + second, time)
+        assert (epoch.time, list(rows_of(epoch))) == (time, [("G05", "1C"), ("C20", "2I")])
+
+
+def test_beidou_alone_dates_a_stream():
+    ephemeris = next(e for e in only(Ephemeris, decoded(HIROSHIMA)) if e.message is NavMessage.D1)
+    epoch = streams.observations(ephemeris.toe + 60, ["C20 2I"])
+    back, dated = streams.decode(encode_ephemeris(ephemeris) + encode_msm7(epoch, np.ones(1)))
+    assert back == ephemeris
+    assert dated.time == epoch.time
 
 
 def test_msm6_equals_pyrtcm():

@@ -141,9 +141,9 @@ def test_a_stale_galileo_ephemeris_dates_nothing():
 )
 @pytest.mark.parametrize("message", list(NavMessage))
 def test_toe_around_the_weeks_end(message, now, field, toe):
-    now = GpsTime(*now)
-    records = decode(encode_date(now, 18) + epochs(now, now + 1) + ephemeris(message, GpsTime(*field)))
-    assert (records[-1].toe, records[-1].toc) == (GpsTime(*toe), GpsTime(*toe))
+    now, field, toe = (GpsTime(*time) + 14 * (message is NavMessage.D1) for time in (now, field, toe))
+    records = decode(encode_date(now, 18) + epochs(now, now + 1) + ephemeris(message, field))
+    assert (records[-1].toe, records[-1].toc) == (toe, toe)
 
 
 @pytest.mark.parametrize("false_tow_s", range(0, WEEK_S, 50_000))
