@@ -14,7 +14,7 @@ import click
 from drivers.errors import InputError
 from drivers.formats.text import decode_text
 from monitor.cli.options import Options, group
-from monitor.outputs.files import draft_of
+from monitor.files import draft_of
 
 if TYPE_CHECKING:
     from monitor.analysis.studies.base import Findings, Workers

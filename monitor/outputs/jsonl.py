@@ -13,9 +13,9 @@ import msgspec
 
 from drivers.errors import InputError
 from drivers.links.background import Background, write_all
+from monitor.files import beside
 from monitor.outputs.ageing import current
 from monitor.outputs.base import Output
-from monitor.outputs.files import beside
 from monitor.results import Alert, Notice, Result, Severity
 
 _BACKLOG = 2000  # epochs; about 15 MB

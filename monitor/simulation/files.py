@@ -1,10 +1,12 @@
 """Writes a scenario's logs and its true track, and overwrites only what the user named."""
 
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 from drivers.errors import InputError
+from monitor.files import replacing
 from monitor.simulation.plans import Log
 from monitor.simulation.writers import truth_csv
 
@@ -37,14 +39,11 @@ def write_logs(
         if other.exists() and not force and not _holds(other, content):
             raise InputError(f"{other} exists and would change. Give another name, or --force to replace it.")
     contents: dict[Path, Content] = {path: partial(first.chunks, wanted_format, duration_s, note), **beside}
-    for target, content in contents.items():
-        try:
-            with target.open("wb") as file:
-                file.writelines(content())
-        except OSError as error:
-            raise InputError(
-                f"Cannot write {target}: {error.strerror}. Give another place with -o."
-            ) from None
+    with ExitStack() as drafts:  # none takes its place until all are whole, so a log keeps its own truth
+        for target, content in contents.items():
+            file = drafts.enter_context(replacing(target))
+            file.writelines(content())
+            file.flush()
     return list(contents)
 
 

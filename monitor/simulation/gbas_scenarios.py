@@ -37,7 +37,7 @@ def front(plan: Plan) -> list[Log]:
     meeting_s = _TROUBLE_AFTER * plan.duration_s
     satellite = highest_satellite(quiet, track, meeting_s)
     wedge = gbas.Front.meeting(quiet, track, satellite, meeting_s, track.course_deg - 180)
-    return _logs(plan, World(plan.start, seed=plan.seed, faults=plan.faults, added_ionosphere=wedge))
+    return _logs(plan, plan.world(wedge))
 
 
 SCENARIOS = {

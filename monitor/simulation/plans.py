@@ -8,7 +8,9 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.gpstime import DAY_S, GpsTime
-from drivers.systems import PER_SYSTEM, System
+from drivers.systems import PER_SYSTEM, System, system_of
+from monitor.simulation.atmosphere import SlantDelay
+from monitor.simulation.constellation import DEFAULT_SYSTEMS, slots_of
 from monitor.simulation.faults import Fault
 from monitor.simulation.receiver import Receiver
 from monitor.simulation.tracks import Site, Track
@@ -30,13 +32,20 @@ class Plan:
     rate_hz: float = 1.0
     seed: int = 0
     faults: tuple[Fault, ...] = ()
+    systems: tuple[System, ...] = DEFAULT_SYSTEMS
 
     def __post_init__(self) -> None:
         if self.duration_s > _LONGEST_DAYS * DAY_S:
             raise InputError(f"A simulation lasts at most {_LONGEST_DAYS} days. Give a shorter --duration.")
 
-    def world(self) -> World:
-        return World(self.start, seed=self.seed, faults=self.faults)
+    def world(self, added_ionosphere: SlantDelay | None = None) -> World:
+        return World(
+            self.start,
+            seed=self.seed,
+            slots=slots_of(self.systems),
+            faults=self.faults,
+            added_ionosphere=added_ionosphere,
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +68,9 @@ class Scenario:
     duration_s: float = 300.0  # unless the user says
 
 
-def highest_satellite(world: World, track: Track, elapsed_s: float, system: System = System.GPS) -> int:
+def highest_satellite(world: World, track: Track, elapsed_s: float, system: System | None = None) -> int:
+    """Of the world's first constellation, unless another is named."""
+    system = system_of(world.satellites[0]) if system is None else system
     moment_s = np.array([elapsed_s], float)
     el_rad = world.trace(moment_s, track(moment_s))[0].el_rad[0]
     return int(

@@ -17,17 +17,23 @@ from drivers.signals import (
     WAVELENGTH_M,
     signal_number,
 )
-from drivers.systems import PER_SYSTEM, System, system_of
+from drivers.systems import PER_SYSTEM, System, is_older, system_of
 from monitor.geometry.frames import ecef_from_geodetic
 from monitor.ranging import antenna, variances
+from monitor.simulation.constellation import DEFAULT_SYSTEMS, sends
 from monitor.simulation.faults import Fault
 from monitor.simulation.tracks import Track
 from monitor.simulation.world import World
 
 Signals = Mapping[System, tuple[str, ...]]
-L1_L2: Signals = {System.GPS: ("1C", "2L"), System.GALILEO: ("1C", "7Q")}  # as a ZED-F9P tracks
-L1_L5: Signals = {System.GPS: ("1C", "5Q"), System.GALILEO: ("1C", "5Q")}
-L1_ONLY: Signals = {System.GPS: ("1C",), System.GALILEO: ("1C",)}
+L1_L2: Signals = {  # as a ZED-F9P tracks
+    System.GPS: ("1C", "2L"),
+    System.GALILEO: ("1C", "7Q"),
+    System.BEIDOU: ("2I", "7I"),
+    System.QZSS: ("1C", "2L"),
+}
+L1_L5: Signals = dict.fromkeys(System, ("1C", "5Q")) | {System.BEIDOU: ("2I",)}  # the monitor uses no B2a
+L1_ONLY: Signals = {system: codes[:1] for system, codes in L1_L2.items()}
 
 _BLOCK = 256  # epochs worked out together
 _SLOPE_S = 0.01  # Doppler is the change of range over this time
@@ -97,6 +103,7 @@ class _Channels:
                 (column, SIGNAL_NUMBERS[code])
                 for column, satellite in enumerate(world.satellites)
                 for code in receiver.signals.get(system_of(satellite), ())
+                if sends(satellite, code)
             ]
         ).T
         self._satellite = world.satellites[self._column]
@@ -107,15 +114,19 @@ class _Channels:
         self._clock_s = random.uniform(-_CLOCK_OFFSET_S, _CLOCK_OFFSET_S)
         self._clock_rad = random.uniform(0, math.tau)
         # GPS and Galileo draw apart, so that a seed gives them the same biases whatever else there is.
-        own_m = np.random.default_rng([world.seed, 2, receiver.number]).normal(
-            0, _SIGNAL_BIAS_M, (len(System), len(SIGNAL_CODES))
-        )
+        apart = np.random.default_rng([world.seed, 2, receiver.number])
+        own_m, older_m = apart.normal(0, _SIGNAL_BIAS_M, (2, len(System), len(SIGNAL_CODES)))
         theirs = [
-            n for n, code in enumerate(SIGNAL_CODES) if any(signal_number(s, code) is not None for s in L1_L2)
+            n
+            for n, code in enumerate(SIGNAL_CODES)
+            if any(signal_number(s, code) is not None for s in DEFAULT_SYSTEMS)
         ]
-        own_m[: len(L1_L2), theirs] = random.normal(0, _SIGNAL_BIAS_M, (len(L1_L2), len(theirs)))
+        first = len(DEFAULT_SYSTEMS)
+        own_m[:first, theirs] = random.normal(0, _SIGNAL_BIAS_M, (first, len(theirs)))
         sent_m = np.array([world.group_delays_m(code) for code in SIGNAL_CODES])
         self._bias_m = own_m[self._satellite // PER_SYSTEM, self._signal] + sent_m[self._signal, self._column]
+        older = [is_older(satellite) for satellite in self._satellite.tolist()]
+        self._bias_m += older_m[self._satellite // PER_SYSTEM, self._signal] * older
         self._ambiguity_cycles = random.integers(-100, 100, len(self._signal))
 
         # Multipath, code noise, C/N0, phase noise and Doppler noise, each of unit variance.

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from drivers.errors import InputError
+from monitor.broadcast.sbas.tables import CORRECTED
 from monitor.simulation import gbas_scenarios
 from monitor.simulation.faults import Fault
 from monitor.simulation.plans import Log, Plan, Scenario, highest_satellite
@@ -23,12 +25,14 @@ def approach(plan: Plan) -> list[Log]:
 
 
 def sbas(plan: Plan) -> list[Log]:
+    if CORRECTED not in plan.systems:
+        raise InputError(f"An SBAS corrects {CORRECTED.row.name}. Add {CORRECTED.row.key} to --systems.")
     receiver = approach(plan)[0].receiver
     return [Log(receiver, format="ubx", more=Geo(receiver.world, plan.site).ubx)]  # RTCM has no SBAS frames
 
 
 def with_fault(logs: Callable[[Plan], list[Log]]) -> Callable[[Plan], list[Log]]:
-    """The same scenario, in which the clock of the highest GPS satellite jumps and stays wrong."""
+    """The same scenario, in which the clock of the first constellation's highest satellite jumps."""
 
     def faulty(plan: Plan) -> list[Log]:
         receiver, start_s = logs(plan)[0].receiver, float(int(_FAULT_AFTER * plan.duration_s))

@@ -14,8 +14,8 @@ from drivers.formats.rtcm import encode_ephemeris
 from drivers.formats.rtcm.ephemerides import UndatedEphemeris, decode_ephemeris
 from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris
-from drivers.signals import GAMMA, SIGNAL_NUMBERS, SPEED_OF_LIGHT_M_S
-from drivers.systems import PER_SYSTEM, NavMessage
+from drivers.signals import SPEED_OF_LIGHT_M_S, band_of
+from drivers.systems import PER_SYSTEM, NavMessage, system_of
 from monitor.geometry.frames import ecef_from_geodetic
 from monitor.geometry.orbits import EARTH_RATE_RAD_S, Orbits
 from monitor.ranging import troposphere
@@ -61,7 +61,7 @@ class World:
         self._issue = lru_cache(maxsize=4)(self._make_issue)
 
     def ephemerides(self, time: GpsTime) -> list[Ephemeris]:
-        """All that is on the air at `time`, rounded as it is sent: LNAV, I/NAV and F/NAV."""
+        """All that is on the air at `time`, rounded as it is sent. F/NAV comes last."""
         return self._issue(int(time.seconds // _ISSUE_S))[0]
 
     def signal_in_space_m(self, elapsed_s: Floats) -> Floats:
@@ -71,14 +71,9 @@ class World:
         return error_m
 
     def group_delays_m(self, code: str) -> Floats:
-        """(n,): what the satellites add to a code, against the LNAV or the I/NAV clock."""
-        excess = GAMMA[SIGNAL_NUMBERS[code]] - 1
-        delays_s = []
-        for sent in self.ephemerides(self.start)[: len(self.satellites)]:
-            on_l1_s = sent.tgd_s or sent.bgd_e5b_s or 0.0
-            pair_s = sent.bgd_e5a_s if code[0] == "5" and sent.bgd_e5a_s is not None else on_l1_s
-            delays_s.append(on_l1_s + excess * pair_s)
-        return np.array([SPEED_OF_LIGHT_M_S * delay_s for delay_s in delays_s])
+        """(n,): what the satellites add to a code, against the clock of their first message."""
+        on_air = self.ephemerides(self.start)[: len(self.satellites)]
+        return np.array([SPEED_OF_LIGHT_M_S * _group_delay_s(sent, band_of(code)) for sent in on_air])
 
     def trace(self, elapsed_s: Floats, sites: Floats) -> tuple[Rays, Floats, Floats]:
         """For signals that reach `sites`, (k, 3): their rays, fault-free ranges, and ionosphere at L1.
@@ -128,8 +123,17 @@ class World:
             drift, delay_s = self._drift[index], self._group_delay_s[index]
             real = replace(ideal, af0=self._clock_s[index] + drift * (ideal.toc - self.start), af1=drift)
             # Each message keeps only its own group delays.
-            sent.append(_as_sent(replace(real, tgd_s=delay_s, bgd_e5a_s=0.85 * delay_s, bgd_e5b_s=delay_s)))
+            real = replace(real, tgd_s=delay_s, tgd2_s=-0.5 * delay_s)
+            sent.append(_as_sent(replace(real, bgd_e5a_s=0.85 * delay_s, bgd_e5b_s=delay_s)))
         return sent + [_fnav(e) for e in sent if e.message is NavMessage.INAV], Orbits(sent)
+
+
+def _group_delay_s(sent: Ephemeris, band: str) -> float:
+    system = system_of(sent.satellite)
+    if band not in system.row.bands:
+        return 0.0
+    factors = constellation.HABITS[system].true_delays.get(band, system.row.bands[band].delays[sent.message])
+    return float(sum(factor * getattr(sent, name) for name, factor in factors.items()))
 
 
 def _as_sent(ephemeris: Ephemeris) -> Ephemeris:

@@ -13,7 +13,7 @@ import msgspec
 from drivers.errors import InputError
 from monitor.cli.forecast_options import forecast_of, forecast_options, span_options
 from monitor.cli.options import model_options
-from monitor.outputs.files import draft_of, replacing
+from monitor.files import draft_of, replacing
 
 if TYPE_CHECKING:
     from monitor.analysis.prediction.predictor import Predictor
@@ -49,7 +49,7 @@ def command(files: tuple[str, ...], site: str, figure: Path | None, **options: A
     """Predict availability at a site.
 
     Each FILE is a YUMA or SEM almanac, RINEX navigation data, SBAS messages or a recording, or one of the
-    nominal constellations gps24, galileo24 and galileo30. With no FILE, gps24 and galileo24 are taken.
+    nominal constellations gps24, galileo24, galileo30, beidou30 and qzss4. With no FILE, the first two.
 
     By default the prediction covers the SBAS messages, or else the day of the orbits.
     """

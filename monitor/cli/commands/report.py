@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from drivers.errors import InputError
-from monitor.outputs.files import draft_of, replacing
+from monitor.files import draft_of, replacing
 
 _PATH = click.Path(path_type=Path, readable=False)
 

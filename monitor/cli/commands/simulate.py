@@ -10,8 +10,8 @@ import numpy as np
 
 from drivers.errors import InputError, UsageError
 from drivers.gpstime import GpsTime
-from drivers.systems import SATELLITE_NAMES
-from monitor.cli.options import PositiveNumber
+from drivers.systems import PER_SYSTEM, SATELLITE_NAMES, System, system_of
+from monitor.cli.options import PositiveNumber, Systems
 from monitor.simulation.faults import Fault
 from monitor.simulation.files import format_of, write_logs
 from monitor.simulation.plans import WRITERS, Plan
@@ -46,6 +46,14 @@ _LIST = "\b\nScenarios:\n" + "\n".join(f"  {name:23}{s.summary}" for name, s in 
 )
 @click.option("--start", metavar="TIME", default=_DEFAULT.start.utc_text(), show_default=True, help="In UTC.")
 @click.option(
+    "--systems",
+    metavar=",".join(system.row.key for system in System),
+    type=Systems(),
+    default=",".join(system.row.key for system in _DEFAULT.systems),
+    show_default=True,
+    help="The constellations.",
+)
+@click.option(
     "--inject",
     metavar="FAULT",
     multiple=True,
@@ -61,7 +69,9 @@ def command(scenario: str, output: str, **options: Any) -> None:
         rate_hz=options["rate"],
         seed=options["seed"],
         faults=tuple(Fault.parse(text) for text in options["inject"]),
+        systems=tuple(system for system in System if system.row.key in options["systems"]),
     )
+    _check_systems(plan)
     logs, note = SCENARIOS[scenario].logs(plan), f"{scenario}, seed {plan.seed}"
     for text, fault in zip(options["inject"], plan.faults, strict=True):
         _check_felt(text, fault, logs[0].receiver, plan.duration_s)
@@ -100,6 +110,15 @@ def _site(text: str) -> Site:
     return site
 
 
+def _check_systems(plan: Plan) -> None:
+    for fault in plan.faults:
+        system = fault.system if fault.satellite is None else system_of(fault.satellite)
+        if system is not None and system not in plan.systems:
+            raise InputError(
+                f"Cannot inject a fault of {system.row.name}. Add {system.row.key} to --systems."
+            )
+
+
 def _check_felt(text: str, fault: Fault, receiver: Receiver, duration_s: float) -> None:
     """A fault that touches no range would give a clean log that passes for a faulty one."""
     if fault.start_s >= duration_s:
@@ -107,6 +126,10 @@ def _check_felt(text: str, fault: Fault, receiver: Receiver, duration_s: float) 
     moments_s = np.linspace(fault.start_s, min(fault.start_s + fault.duration_s, duration_s), 50)
     el_rad = receiver.world.trace(moments_s, receiver.track(moments_s))[0].el_rad
     in_view = receiver.world.satellites[np.degrees(el_rad).max(axis=0) >= receiver.mask_deg]
+    if fault.system is not None and fault.system not in in_view // PER_SYSTEM:
+        raise InputError(
+            f"Cannot inject {text!r}: none of its satellites is in view then. Try another --site."
+        )
     if fault.satellite is not None and fault.satellite not in in_view:
         names = ", ".join(SATELLITE_NAMES[satellite] for satellite in in_view)
         raise InputError(f"Cannot inject {text!r}: that satellite is not in view then. Choose among {names}.")

@@ -52,7 +52,10 @@ def test_real_logs_cross_the_weeks_end_without_a_hint(name, dropped):
 
 
 def test_stale_ephemerides_stay_old_and_fresh_ones_are_fresh():
-    toes = {(e.toe.week, e.toe.tow_s) for e in only(Ephemeris, streams.decoded(STR17))}
+    ephemerides = only(Ephemeris, streams.decoded(STR17))
+    assert max(e.toe for e in ephemerides) == GpsTime(2010, 7200)
+    assert {e.toe.week for e in ephemerides} == {2009, 2010}
+    toes = {(e.toe.week, e.toe.tow_s) for e in ephemerides if e.satellite < 128}  # GPS and Galileo
     assert {tow_s for week, tow_s in toes if week == 2010} == {0, 7200}
     assert {tow_s for week, tow_s in toes if week != 2010} == {
         414000, 547200, 555600, 597600, 602400, 603000, 603600, 604200,

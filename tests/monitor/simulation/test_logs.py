@@ -9,12 +9,13 @@ import pytest
 
 from drivers.gpstime import GpsTime
 from drivers.records import Klobuchar
-from drivers.systems import SATELLITE_NAMES
+from drivers.systems import SATELLITE_NAMES, System
 from monitor import replay
 from monitor.geometry.frames import Place
 from monitor.pipeline import Pipeline
 from monitor.settings import Settings
 from monitor.settings.models import AraimSettings, RangingSettings
+from monitor.simulation.constellation import slots_of
 from monitor.simulation.faults import Fault
 from monitor.simulation.plans import WRITERS, Plan
 from monitor.simulation.receiver import L1_L2, L1_L5, Errors, Receiver
@@ -25,6 +26,7 @@ from monitor.simulation.writers import records, rtcm_log, truth_csv, ubx_log
 from tests.recordings import run
 from tests.support import program
 
+TOKYO = (35.55, 139.78, 40.0)
 EXACT = Errors(multipath_share=0, noise_share=0, phase_m=0, doppler_m_s=0)
 
 
@@ -45,11 +47,12 @@ def bounded(results):
     )
 
 
-def rtklib_errors_m(folder, receiver, name, ionosphere, duration_s=40):
+def rtklib_errors_m(folder, receiver, name, ionosphere, duration_s=40, navsys=9):
     """RTKLIB's east, north and up errors, (k, 3), and the systems that it used."""
     (folder / "log").write_bytes(b"".join(WRITERS[name](receiver, duration_s)))
     (folder / "conf").write_text(
-        f"pos1-posmode=single\npos1-navsys=9\npos1-elmask=10\npos1-ionoopt={ionosphere}\npos1-tropopt=sbas\n"
+        f"pos1-posmode=single\npos1-navsys={navsys}\npos1-elmask=10\n"
+        f"pos1-ionoopt={ionosphere}\npos1-tropopt=sbas\n"
         "out-solformat=xyz\nout-timeform=tow\nout-outstat=residual\n"
     )
     day = f"{receiver.world.start.calendar():%Y/%m/%d %H:%M:%S}".split()
@@ -82,6 +85,35 @@ def test_without_noise_rtklib_agrees_to_a_few_decimetres(tmp_path, name):
     errors_m, systems = rtklib_errors_m(tmp_path, receiver, name, "dual-freq")
     assert systems == {"G", "E"}
     assert (np.abs(errors_m).max(axis=0) < [0.1, 0.1, 0.4]).all()
+
+
+@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize(("letters", "navsys"), [("C", 32), ("GJ", 17)])
+def test_without_noise_or_ionosphere_rtklib_agrees_on_beidou_and_qzss(
+    tmp_path, monkeypatch, name, letters, navsys
+):
+    monkeypatch.setattr("monitor.simulation.world.vertical_delay_m", lambda lat_deg, *_: 0 * lat_deg)
+    monkeypatch.setattr("monitor.simulation.receiver._SIGNAL_BIAS_M", 0)  # RTKLIB gives families one clock
+    slots = slots_of(system for system in System if system.row.letter in letters)
+    world = World(GpsTime(2369, 300_000.0), slots=slots, signal_in_space_m=(0, 0, 0, 0))
+    receiver = Receiver(world, Approach(TOKYO, 40), errors=EXACT)
+    errors_m, systems = rtklib_errors_m(tmp_path, receiver, name, "off", navsys=navsys)
+    assert systems == set(letters)
+    assert (np.abs(errors_m).max(axis=0) < [0.1, 0.1, 0.4]).all()
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_four_systems_are_used_across_the_ends_of_both_weeks_and_a_fault_is_excluded(tmp_path, name):
+    plan = {"site": TOKYO, "start": GpsTime(2369, 604_790.0), "systems": tuple(System)}
+    receiver = receiver_of("parked", **plan, faults=(Fault.parse("C59:step=200,start=60"),))
+    (tmp_path / "log").write_bytes(b"".join(WRITERS[name](receiver, 70)))
+    (tmp_path / "truth").write_bytes(b"".join(truth_csv(receiver, 70)))
+    results = list(replay(tmp_path / "log", truth=tmp_path / "truth"))
+    assert [list(result.excluded) for result in results] == [[]] * 60 + [["C59"]] * 10
+    assert all(result.vpl_m for result in results)
+    assert bounded(results)
+    for result in results[:60]:
+        assert {s.id for s in result.satellites if s.used} >= {"C01", "C59", "J07"}
 
 
 def test_other_decoders_read_every_frame_and_the_label():
