@@ -11,6 +11,7 @@ from itertools import combinations, groupby
 from typing import NamedTuple
 
 _ALWAYS_LISTED = 1e-7  # MAAST for ARAIM 2 monitors every combination likelier than this
+_STRONG = 12  # satellites of a sky with three constellations or more: such a subset costs the levels little
 _MOST_COMBINATIONS = 50_000  # larger orders stay unmonitored, so that absurd priors cannot stall an epoch
 
 
@@ -79,20 +80,34 @@ def _candidates(events: Sequence[Fault], p_any: float, p_thres: float) -> list[F
     return candidates
 
 
+def _one_beyond(satellites: int, constellations: list[int]) -> bool:
+    return any(
+        whole & ~satellites == 0 and (satellites & ~whole).bit_count() == 1 for whole in constellations
+    )
+
+
 def _group(listed: list[Fault], rest: list[Fault], wide: Sequence[Fault]) -> list[list[Fault]]:
     """Moves into `listed` what its constellation modes cover; returns the rest in batches of equals."""
     listed_sets = {fault.satellites for fault in listed}
     monitored = [event.satellites for event in wide if event.satellites in listed_sets]
     unmonitored = [event.satellites for event in wide if event.satellites not in listed_sets]
-    uncovered: list[Fault] = []
+    sky, uncovered = sum(event.satellites for event in wide), []
+
+    def strong(removed: int) -> bool:
+        return len(wide) > 2 and (sky & ~removed).bit_count() >= _STRONG
+
     for fault in rest:
-        cover = next((whole for whole in monitored if fault.satellites & ~whole == 0), fault.satellites)
+        # "A constellation and one other satellite" stands for dozens of pairs, where enough is left.
+        wider = (whole | fault.satellites for whole in monitored if whole & fault.satellites)
+        covers = (c for c in wider if c in listed_sets or (strong(c) and _one_beyond(c, monitored)))
+        cover = min(covers, key=lambda c: (c not in listed_sets, c.bit_count()), default=fault.satellites)
         (listed if cover in listed_sets else uncovered).append(fault._replace(satellites=cover))
 
     def rank(fault: Fault) -> tuple[bool, int, float]:
         # Doing without a trusted constellation leaves the weakest subsets, so those modes come last.
         weakest = any(whole & ~fault.satellites == 0 for whole in unmonitored)
-        return weakest, fault.satellites.bit_count(), -float(f"{fault.p_exposure:.9e}")
+        size = 0 if strong(fault.satellites) else fault.satellites.bit_count()
+        return weakest, size, -float(f"{fault.p_exposure:.9e}")
 
     return [list(equals) for _, equals in groupby(sorted(merge(uncovered), key=rank), key=rank)]
 
