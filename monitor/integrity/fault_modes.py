@@ -11,7 +11,7 @@ from itertools import combinations, groupby
 from typing import NamedTuple
 
 _ALWAYS_LISTED = 1e-7  # MAAST for ARAIM 2 monitors every combination likelier than this
-_STRONG = 12  # satellites of a sky with three constellations or more: such a subset costs the levels little
+_STRONG, _ENOUGH = 12, 7  # satellites in a subset that may stand for others, and in one that costs little
 _MOST_COMBINATIONS = 50_000  # larger orders stay unmonitored, so that absurd priors cannot stall an epoch
 
 
@@ -93,20 +93,23 @@ def _group(listed: list[Fault], rest: list[Fault], wide: Sequence[Fault]) -> lis
     unmonitored = [event.satellites for event in wide if event.satellites not in listed_sets]
     sky, uncovered = sum(event.satellites for event in wide), []
 
-    def strong(removed: int) -> bool:
-        return len(wide) > 2 and (sky & ~removed).bit_count() >= _STRONG
+    def left(removed: int) -> int:
+        """For a sky of three constellations or more. The first two may be all that is precise, so a subset
+        without the second and without a satellite of the first counts as empty."""
+        costly = len(wide) < 3 or (wide[1].satellites & ~removed == 0 and wide[0].satellites & removed)
+        return 0 if costly else (sky & ~removed).bit_count()
 
     for fault in rest:
         # "A constellation and one other satellite" stands for dozens of pairs, where enough is left.
         wider = (whole | fault.satellites for whole in monitored if whole & fault.satellites)
-        covers = (c for c in wider if c in listed_sets or (strong(c) and _one_beyond(c, monitored)))
+        covers = (c for c in wider if c in listed_sets or (left(c) >= _STRONG and _one_beyond(c, monitored)))
         cover = min(covers, key=lambda c: (c not in listed_sets, c.bit_count()), default=fault.satellites)
         (listed if cover in listed_sets else uncovered).append(fault._replace(satellites=cover))
 
     def rank(fault: Fault) -> tuple[bool, int, float]:
         # Doing without a trusted constellation leaves the weakest subsets, so those modes come last.
         weakest = any(whole & ~fault.satellites == 0 for whole in unmonitored)
-        size = 0 if strong(fault.satellites) else fault.satellites.bit_count()
+        size = 0 if left(fault.satellites) >= _ENOUGH else fault.satellites.bit_count()
         return weakest, size, -float(f"{fault.p_exposure:.9e}")
 
     return [list(equals) for _, equals in groupby(sorted(merge(uncovered), key=rank), key=rank)]

@@ -1,10 +1,11 @@
 """Recognises an obstructed sky by its weak signals, and says how wrong a reflection may make each range."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from drivers.arrays import Floats, Ints
+from drivers.arrays import Bools, Floats, Ints
 from drivers.systems import SATELLITE_SLOTS
 from monitor.ranging.selection import Selection
 from monitor.ranging.smoothing import Ranges
@@ -19,6 +20,7 @@ _FADING_S = 20.0  # a filter remembers a reflection after its signal has recover
 _DIRECT_M, _TENFOLD_DB, _LARGEST_M = 2.0, 8.0, 100.0
 _UNKNOWN_DB = 4.0  # for a signal that comes with no strength
 _LEAST_SATELLITES = 4
+_GEOSTATIONARY_RAD = 0.3
 
 
 class Reflections(NamedTuple):
@@ -31,6 +33,12 @@ class Reflections(NamedTuple):
 
 
 OPEN_SKY = Reflections(False, np.zeros(SATELLITE_SLOTS))
+
+
+@lru_cache(maxsize=8)
+def _moving(selection: Selection) -> Bools:
+    """Geostationary satellites can be 10 dB weaker under any sky, and so do not tell of it."""
+    return np.array([ephemeris.i0 > _GEOSTATIONARY_RAD for ephemeris in selection.ephemerides], dtype=bool)
 
 
 class Obstruction:
@@ -48,7 +56,8 @@ class Obstruction:
         strong_dbhz = np.sort(level_dbhz)[round(_STRONG * (len(level_dbhz) - 1))]
         step_s = ranges.dt_s or ranges.interval_s
         self._seen_s = min(self._seen_s + step_s, max(_MEMORY_S, 3 * step_s))
-        weak_share = np.count_nonzero(level_dbhz < strong_dbhz - _WEAK_DB) / len(level_dbhz)
+        voting = _moving(selection)[known]
+        weak_share = np.count_nonzero(voting & (level_dbhz < strong_dbhz - _WEAK_DB)) / max(voting.sum(), 1)
         self._weak_share += (weak_share - self._weak_share) * step_s / self._seen_s
 
         satellite, now_db = selection.satellite[known], strong_dbhz - level_dbhz

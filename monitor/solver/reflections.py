@@ -33,6 +33,9 @@ def explain(model: Model, rows: Rows, plain: Verdict, wide: Verdict) -> bool:
     if plain.outcome is Outcome.REPAIRED and wide.newly_excluded.sum() >= plain.newly_excluded.sum():
         return False
     first = rows.problem.first_rows
+    out = np.isfinite(plain.post_fit_m[first]) & ~plain.used[first]
+    if plain.outcome is Outcome.REPAIRED and np.count_nonzero(out) == 1:
+        return False  # one bad range is a fault, which the plain model covers
     misfit = np.nan_to_num(wide.used[first] * wide.post_fit_m[first] ** 2 / rows.terms_m2.sum(axis=0))
     weak = model.sky.reflections.deficit_db[model.selection.satellite] > _WEAK_DB
     return bool(misfit[weak].sum() > _THEIR_PART * misfit.sum())
