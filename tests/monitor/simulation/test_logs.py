@@ -104,12 +104,13 @@ def test_without_noise_or_ionosphere_rtklib_agrees_on_beidou_and_qzss(
 
 @pytest.mark.parametrize("name", WRITERS)
 def test_four_systems_are_used_across_the_ends_of_both_weeks_and_a_fault_is_excluded(tmp_path, name):
+    # C01 has two frequencies. RTCM has no ionosphere coefficients, so 200 m on B1I alone is under 5 sigma.
     plan = {"site": TOKYO, "start": GpsTime(2369, 604_790.0), "systems": tuple(System)}
-    receiver = receiver_of("parked", **plan, faults=(Fault.parse("C59:step=200,start=60"),))
+    receiver = receiver_of("parked", **plan, faults=(Fault.parse("C01:step=200,start=60"),))
     (tmp_path / "log").write_bytes(b"".join(WRITERS[name](receiver, 70)))
     (tmp_path / "truth").write_bytes(b"".join(truth_csv(receiver, 70)))
     results = list(replay(tmp_path / "log", truth=tmp_path / "truth"))
-    assert [list(result.excluded) for result in results] == [[]] * 60 + [["C59"]] * 10
+    assert [list(result.excluded) for result in results] == [[]] * 60 + [["C01"]] * 10
     assert all(result.vpl_m for result in results)
     assert bounded(results)
     for result in results[:60]:
