@@ -17,6 +17,7 @@ from monitor.settings import Settings
 from monitor.simulation.faults import Fault, Injector
 from monitor.solver.solver import Solver, Trial
 from monitor.status.judge import Judge, Truth
+from monitor.status.ladder import Finding, Ladder
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +31,7 @@ class Pipeline:
         self._injector = Injector(Fault.parse(text) for text in settings.inject)
         self._smoother = Smoother()
         self._solvers = {service: Solver(settings) for service in services_for(settings)}
+        self._ladders = {service: Ladder(service, settings) for service in self._solvers}
         self._surveyor = Surveyor(settings, reduce(or_, (each.plan for each in self._solvers)))
         self._judge = Judge(settings, self.store, replay=replay, truth=truth)
 
@@ -42,10 +44,10 @@ class Pipeline:
         except Exception:
             self._smoother = Smoother()
             return self._judge.rule(observations.time, None, [_failure(each) for each in self._running()])
-        assessments = [self._assess(service, sky) for service in self._running()]
-        for assessment in assessments:
-            self._injector.see(assessment.satellites)
-        return self._judge.rule(observations.time, ranges, assessments)  # 5. Judge
+        findings = [self._assess(service, sky) for service in self._running()]
+        for finding in findings:
+            self._injector.see(finding.assessment.satellites)
+        return self._judge.rule(observations.time, ranges, findings)  # 5. Judge
 
     def _solve(self, service: Service[Any], sky: Sky) -> tuple[Assessment, Trial]:
         solver = self._solvers[service]
@@ -58,15 +60,17 @@ class Pipeline:
         service.conclude(assessment := solver.assess(trial), trial.model, trial.verdict)
         return assessment, trial
 
-    def _assess(self, service: Service[Any], sky: Sky) -> Assessment:
+    def _assess(self, service: Service[Any], sky: Sky) -> Finding:
         try:
             service.advance(sky)
             assessment, trial = self._solve(service, sky)
             if service.falls_back(assessment, trial.model, trial.verdict):
-                return service.better(assessment, self._solve(service, sky)[0])
+                second = self._solve(service, sky)
+                if service.better(assessment, second[0]) is second[0]:
+                    assessment, trial = second
+            return self._ladders[service].climb(assessment, trial)
         except Exception:  # one bad epoch must cost that epoch, and not the monitor
             return _failure(service)
-        return assessment
 
     def _expected_place(self, dt_s: float) -> Place | None:
         return next((solver.fix.after(dt_s) for solver in self._solvers.values() if solver.fix), None)
@@ -103,6 +107,6 @@ class Pipeline:
         self.store.learn(record, source)
 
 
-def _failure(service: Service[Any]) -> Assessment:
+def _failure(service: Service[Any]) -> Finding:
     log.exception("An epoch of %s failed", service.name)
-    return Assessment(service=service.name, notices=[_FAILED])
+    return Finding(Assessment(service=service.name, notices=[_FAILED]))

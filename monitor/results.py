@@ -107,6 +107,13 @@ class Satellite(Struct, frozen=True, omit_defaults=True):
     details: dict[str, float] | None = None  # terms that only one service has
 
 
+class Advice(Struct, frozen=True):
+    """One cause of an operation's not being met, and what to do about it."""
+
+    code: str
+    message: str
+
+
 class Assessment(Struct, kw_only=True):
     """One service's answer for one epoch."""
 
@@ -126,6 +133,7 @@ class Assessment(Struct, kw_only=True):
     excluded: list[str] = []
     satellites: list[Satellite] = []
     details: dict[str, Any] = {}  # what only this service has
+    operations_met: list[str] = []  # those whose requirements hold now, most demanding first
 
 
 class Assumptions(Struct, frozen=True):
@@ -163,6 +171,7 @@ class Result(Assessment, kw_only=True):
     receiver: ReceiverReport = field(default_factory=ReceiverReport)
     assumptions: Assumptions = field(default_factory=Assumptions)
     services: dict[str, Assessment] | None = None  # when there are several
+    advice: list[Advice] = []  # while the operation is not met: the main causes, largest first
 
 
 class Alert(Struct, frozen=True, kw_only=True):

@@ -10,6 +10,7 @@ import click
 
 from drivers.errors import InputError
 from monitor.settings import Settings
+from monitor.settings.operations import as_typed
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 Options = Mapping[str, Any]
@@ -76,9 +77,15 @@ def group(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return apply
 
 
+class Spelled(click.Choice):  # type: ignore[type-arg, unused-ignore]
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        name = as_typed(str(value))
+        return super().convert(name if name in self.choices else value, param, ctx)
+
+
 def choice(name: str, text: str) -> Callable[[Command], Command]:
     """The option for a top-level setting, with the choices and the default that Settings states."""
-    choices = click.Choice(get_args(get_type_hints(Settings)[name]), case_sensitive=False)
+    choices = Spelled(get_args(get_type_hints(Settings)[name]), case_sensitive=False)
     return click.option(f"--{name}", type=choices, help=f"{text}  [default: {getattr(Settings(), name)}]")
 
 
@@ -188,7 +195,7 @@ systems_option = click.option(
 
 model_options = group(
     choice("service", "auto runs all that have data; the best usable one leads."),
-    choice("operation", "Sets the alert limits and the risk budget."),
+    choice("operation", "Sets the alert limits and the risk budget; auto follows the best that is met."),
     click.option("--hal", metavar="M", type=PositiveNumber(), help="Your own horizontal alert limit."),
     click.option("--val", metavar="M", type=PositiveNumber(), help="Your own vertical alert limit."),
     choice("antenna", "The multipath model."),

@@ -96,7 +96,7 @@ def budget_share(constellation: tuple[int, ...], excluded: tuple[int, ...]) -> f
 
 
 @lru_cache(maxsize=128)
-def _chi_square_limit(degrees: int) -> float:
+def chi_square_limit(degrees: int) -> float:
     return float(chdtri(degrees, P_FA_CHI_SQUARE)) if degrees > 0 else math.inf
 
 
@@ -142,7 +142,7 @@ def _post_fit(problem: Problem, y_m: Floats, used: Bools, separation: Separation
 
 def _passes_chi_square(problem: Problem, y_m: Floats, separation: Separation) -> bool:
     """`y_m` are the post-fit residuals, with zeros for the unused."""
-    limit, weight = _chi_square_limit(separation.modes.redundancy), problem.accuracy_weight
+    limit, weight = chi_square_limit(separation.modes.redundancy), problem.accuracy_weight
     # Our fit minimises a differently weighted sum, so it can only overstate χ²: a pass needs no second fit.
     return bool(
         y_m @ weight @ y_m <= limit
@@ -182,7 +182,7 @@ def _candidates(problem: Problem, y_m: Floats, fit: _Fit, one_range: bool) -> It
         # A remainder with nothing to spare fits any fault perfectly, which proves nothing.
         checked = keep[problem.first_rows].sum(axis=0) > 3 + (wholes.T @ keep).sum(axis=0)
         best_first = [k for k in np.argsort(chi_square).tolist() if spare[k] > 0 and checked[k]]
-        return keep, chi_square, [k for k in best_first if chi_square[k] <= _chi_square_limit(spare[k])]
+        return keep, chi_square, [k for k in best_first if chi_square[k] <= chi_square_limit(spare[k])]
 
     def apart(used: Bools) -> float:
         """The best χ² if one constellation, and the rest together, may each be at a place of their own."""

@@ -91,7 +91,8 @@ def _group(listed: list[Fault], rest: list[Fault], wide: Sequence[Fault]) -> lis
     listed_sets = {fault.satellites for fault in listed}
     monitored = [event.satellites for event in wide if event.satellites in listed_sets]
     unmonitored = [event.satellites for event in wide if event.satellites not in listed_sets]
-    sky, uncovered = sum(event.satellites for event in wide), []
+    sky = sum(event.satellites for event in wide)
+    uncovered: list[Fault] = []
 
     def left(removed: int) -> int:
         """For a sky of three constellations or more. The first two may be all that is precise, so a subset

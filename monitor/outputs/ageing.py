@@ -24,11 +24,12 @@ def current(result: Result, expires_s: float) -> Result:
 
 def withdrawn(judged: Judged, notice: Notice) -> Judged:
     """A copy that is not usable, for this reason, by any service."""
-    if not judged.status.usable:
+    if not (judged.status.usable or judged.operations_met):
         return judged
     copy = replace(
         judged,
         status=Status.UNAVAILABLE,
+        operations_met=[],
         reasons=[notice.code, *judged.reasons],
         notices=[notice, *judged.notices],
     )

@@ -11,7 +11,7 @@ import msgspec
 from msgspec import Struct
 
 from monitor.outputs.base import LinkHealth
-from monitor.results import SCHEMA, Alert, Assumptions, Notice, Position, Result, Risk
+from monitor.results import SCHEMA, Advice, Alert, Assumptions, Notice, Position, Result, Risk
 
 SCHEMA_FILE = Path(__file__).with_name("mqtt.schema.json")
 
@@ -42,6 +42,8 @@ class StatusMessage(Struct, kw_only=True):
     sent_at: str | None = None
     valid_for_s: float | None = None
     age_s: float | None = None
+    operations_met: list[str] = []
+    advice: list[Advice] = []
 
     @classmethod
     def of(cls, result: Result, links: tuple[LinkHealth, ...]) -> "StatusMessage":

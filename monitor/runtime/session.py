@@ -230,7 +230,9 @@ class Session:
             self._lateness.note(time_s, now_s)
             self._pipe.note(time_s, now_s, self._watchdog.interval_s)
             expires_s = now_s - late_s + time_to_alert_s(result)
-        self._withdraw_s = expires_s - _WITHDRAW_S if result.status.usable else math.inf
+        self._withdraw_s = (
+            expires_s - _WITHDRAW_S if result.status.usable or result.operations_met else math.inf
+        )
         await self._deliver(result, expires_s if real_time else math.inf)
 
     async def _merge(self, time_s: float) -> None:

@@ -9,7 +9,9 @@ from monitor.integrity.exclusion import Verdict
 from monitor.ranging.selection import Plan
 from monitor.ranging.sky import Sky
 from monitor.results import Assessment
-from monitor.solver.model import Model
+from monitor.settings import Settings
+from monitor.settings.operations import Operation
+from monitor.solver.model import Model, Threats
 
 M = TypeVar("M", bound=Model)
 
@@ -34,6 +36,17 @@ class Service(ABC, Generic[M]):
 
     def conclude(self, assessment: Assessment, model: M, verdict: Verdict) -> None:
         """Adds its standard's own level, and whatever else only it can say."""
+
+    def serves(self, operation: Operation) -> bool:
+        return True
+
+    @abstractmethod
+    def threats(self, settings: Settings) -> Threats:
+        """Those of its models, if these were the settings."""
+
+    @abstractmethod
+    def restate(self, assessment: Assessment, model: M, verdict: Verdict, settings: Settings) -> None:
+        """The levels and the risk of a concluded model under another operation's settings and verdict."""
 
     def falls_back(self, assessment: Assessment, model: M, verdict: Verdict) -> bool:
         """Whether it has turned to its second choice of input, so that its model is now another."""

@@ -18,7 +18,7 @@ from monitor.settings.spoofing import SpoofingSettings
 class Settings(Section, frozen=True, kw_only=True):
     station: str = "default"
     service: Literal["auto", "araim", "sbas", "gbas"] = "auto"
-    operation: Literal["enroute", "terminal", "npa", "lpv", "lpv200", "apv2", "cat1", "cat3"] = "lpv"
+    operation: Literal["enroute", "terminal", "npa", "lpv", "lpv200", "apv2", "cat1", "cat3", "auto"] = "lpv"
     hal: Positive | None = None  # metres, in place of the operation's
     val: Positive | None = None
     antenna: Literal["ground", "airborne"] = "ground"
@@ -29,12 +29,16 @@ class Settings(Section, frozen=True, kw_only=True):
     araim: AraimSettings = field(default_factory=AraimSettings)
     sbas: SbasSettings = field(default_factory=SbasSettings)
     gbas: GbasSettings = field(default_factory=GbasSettings)
-    spoofing: SpoofingSettings = field(default_factory=SpoofingSettings)
     alerts: AlertSettings = field(default_factory=AlertSettings)
+    spoofing: SpoofingSettings = field(default_factory=SpoofingSettings)
+
+    def __post_init__(self) -> None:
+        if self.operation == "auto" and (self.hal or self.val):
+            raise ValueError("the operation auto has each operation's own limits, so leave out hal and val")
 
     def requirements(self) -> Operation:
-        """The operation, with the user's own limits in place of its."""
-        return with_limits(self.operation, self.hal, self.val)
+        """The operation, with the user's own limits in place of its. `auto` solves for `lpv` first."""
+        return with_limits("lpv" if self.operation == "auto" else self.operation, self.hal, self.val)
 
     def assumptions(self) -> Assumptions:
         sections = {name: value for name, value in asdict(self).items() if isinstance(value, Section)}

@@ -13,6 +13,7 @@ from msgspec import inspect
 
 from drivers.errors import InputError, UsageError
 from monitor.settings import Settings
+from monitor.settings.operations import OPERATIONS, as_typed
 from monitor.settings.text import read_text
 
 _STATION = re.compile(r"\w[\w .-]{0,63}")
@@ -56,6 +57,8 @@ def settings_from(table: Mapping[str, Any], origin: str, other_keys: Collection[
     kind = inspect.type_info(Settings)
     known = [*_keys(kind, ""), *other_keys]
     own = {key: value for key, value in table.items() if key in _fields(kind) or key not in other_keys}
+    if isinstance(typed := own.get("operation"), str) and as_typed(typed) in OPERATIONS:
+        own["operation"] = as_typed(typed)
     try:
         settings = msgspec.convert(_tidy(own, kind, "", known), Settings, strict=False)
     except (InputError, msgspec.ValidationError) as error:

@@ -44,6 +44,16 @@ OPERATIONS = {
     )
 }
 
+# Most demanding first.
+LADDER = tuple(OPERATIONS[n] for n in ("cat3", "cat1", "apv2", "lpv200", "lpv", "npa", "terminal", "enroute"))
+_SPELLINGS = {"cati": "cat1", "catiii": "cat3", "apvii": "apv2", "lnav": "npa"}
+
+
+def as_typed(text: str) -> str:
+    """The name for "LPV-200", "En route" or "CAT III"."""
+    name = "".join(character for character in text.lower() if character not in " -_.–")
+    return _SPELLINGS.get(name, name)
+
 
 @lru_cache(maxsize=32)
 def with_limits(name: str, hal_m: float | None, val_m: float | None) -> Operation:

@@ -11,7 +11,7 @@ from monitor.status.leader import lead
 class Composer:
     def __init__(self, settings: Settings, *, replay: bool) -> None:
         self._station, self._replay = settings.station, replay
-        self._operation, self._assumptions = settings.requirements(), settings.assumptions()
+        self.operation, self._assumptions = settings.requirements(), settings.assumptions()
 
     def result(
         self,
@@ -28,9 +28,9 @@ class Composer:
             time=time.utc_text(leap_s) if time else None,
             gps_week=time.week if time else None,
             gps_tow_s=time.tow_s if time else None,
-            operation=self._operation.name,
-            hal_m=self._operation.hal_m,
-            val_m=self._operation.val_m,
+            operation=self.operation.name,
+            hal_m=self.operation.hal_m,
+            val_m=self.operation.val_m,
             receiver=receiver,
             assumptions=self._assumptions,
             services={each.service: each for each in assessments} if len(assessments) > 1 else None,

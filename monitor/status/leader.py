@@ -17,6 +17,7 @@ def lead(assessments: list[Assessment]) -> Assessment:
         key=lambda a: (
             not a.status.usable,
             a.status is not Status.ALARM,
+            0 if a.status.usable else -len(a.operations_met),
             a.hpl_m is None,
             a.position is None,
         ),

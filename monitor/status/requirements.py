@@ -23,12 +23,7 @@ def _rounded_up(metres: float) -> str:
     return f"{metres + 0.0499:.1f}"
 
 
-def shortfalls(assessment: Assessment, operation: Operation) -> list[Notice]:
-    """The operation's requirements that the assessment does not meet."""
-    risk = assessment.risk
-    if assessment.hpl_m is None or risk is None or (operation.vertical and assessment.vpl_m is None):
-        explained = any(not _STATUS[notice.severity].usable for notice in assessment.notices)
-        return [] if explained else [_NO_LEVEL]
+def level_shortfalls(assessment: Assessment, operation: Operation) -> list[Notice]:
     sigma_up_m = assessment.accuracy.up_m if assessment.accuracy else math.inf
     criteria = (
         ("hpl_exceeds_hal", "The horizontal protection level", assessment.hpl_m, operation.hal_m),
@@ -38,13 +33,22 @@ def shortfalls(assessment: Assessment, operation: Operation) -> list[Notice]:
         ("accuracy_insufficient", "The vertical sigma", sigma_up_m, operation.sigma_up_limit_m),
     )
     # "not <=" so that a NaN fails.
-    notices = [
+    return [
         Notice(
             code, Severity.WARNING, f"{name}, {_rounded_up(value_m)} m, is over its limit of {limit_m:g} m"
         )
         for code, name, value_m, limit_m in criteria
         if value_m is not None and limit_m is not None and not value_m <= limit_m
     ]
+
+
+def shortfalls(assessment: Assessment, operation: Operation) -> list[Notice]:
+    """The operation's requirements that the assessment does not meet."""
+    risk = assessment.risk
+    if assessment.hpl_m is None or risk is None or (operation.vertical and assessment.vpl_m is None):
+        explained = any(not _STATUS[notice.severity].usable for notice in assessment.notices)
+        return [] if explained else [_NO_LEVEL]
+    notices = level_shortfalls(assessment, operation)
     if not risk.total <= risk.budget:
         message = (
             f"The risk over {risk.period_s:g} s, {risk.total:.1e}, is over its budget of {risk.budget:g}"
@@ -63,22 +67,32 @@ def settle(assessment: Assessment) -> None:
         assessment.hpl_m = assessment.vpl_m = assessment.lpl_m = assessment.emt_m = assessment.risk = None
 
 
-class Recovery:
-    """Gives one service's assessments their status: worse at once, usable again only after a wait."""
+def blocked(assessment: Assessment) -> Status | None:
+    """The status that its notices give to any operation, if that is not usable."""
+    general = (n.severity for n in assessment.notices if n.code != "operation_not_supported")
+    status = _STATUS[max(general, key=RANK.__getitem__, default=Severity.INFO)]
+    return None if status.usable else status
 
-    def __init__(self, operation: Operation, settings: AlertSettings) -> None:
-        self._operation = operation
+
+class Recovery:
+    """One service's status for one operation: worse at once, usable again only after a wait."""
+
+    def __init__(self, settings: AlertSettings) -> None:
         self._wait_s = {
             Status.ALARM: settings.after_alarm_s,
             Status.UNAVAILABLE: settings.after_unavailable_s,
         }
         self._usable_from_s = -math.inf
 
-    def rule(self, assessment: Assessment, time_s: float) -> None:
-        assessment.notices += shortfalls(assessment, self._operation)
+    def usable(self, failure: Status | None, time_s: float) -> bool:
+        if failure is not None:
+            self._usable_from_s = max(self._usable_from_s, time_s + self._wait_s[failure])
+        return failure is None and time_s >= self._usable_from_s
+
+    def rule(self, assessment: Assessment, operation: Operation, time_s: float) -> None:
+        assessment.notices += shortfalls(assessment, operation)
         settle(assessment)
-        if not assessment.status.usable:
-            self._usable_from_s = max(self._usable_from_s, time_s + self._wait_s[assessment.status])
-        elif time_s < self._usable_from_s:
+        failure = None if assessment.status.usable else assessment.status
+        if not self.usable(failure, time_s) and failure is None:
             assessment.notices.append(_RECOVERING)
             settle(assessment)

@@ -32,7 +32,7 @@ def state(
     errors: Errors,
     settings: Settings,
     steps: tuple[float, int],
-) -> None:
+) -> Standard | None:
     """`errors` are of the used rows. The rows index the assessment's satellites."""
     used, approach = verdict.used.nonzero()[0], approach_of(settings)
     bound = verdict.bound if settings.gbas.range_faults else None
@@ -42,7 +42,7 @@ def state(
     vpl_m, lpl_m, hpl_m = map(float, protection.level)
     if not math.isfinite(vpl_m + hpl_m + (bound.hpl_m if bound else 0)):
         assessment.notices.append(_UNPROTECTED)
-        return
+        return None
     sigma_v_m, _, sigma_h_m = map(float, protection.sigma)
     d_v_m, d_l_m, d_h_m = map(float, protection.d)
     slope = math.tan(math.radians(approach.glide_path_deg))
@@ -63,3 +63,4 @@ def state(
         critical_satellites=[assessment.satellites[index].id for index in critical],
         continuity_risk=continuity_risk(len(critical)),
     )
+    return standard

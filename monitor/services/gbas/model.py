@@ -24,7 +24,7 @@ from monitor.services.gbas.breaks import Breaks
 from monitor.services.gbas.channels import clock_groups, median
 from monitor.services.gbas.ground import Corrections, Ground, Uncorrected
 from monitor.services.gbas.track import Track
-from monitor.services.local_faults import threats
+from monitor.services.local_faults import Standard, threats
 from monitor.settings import Settings
 from monitor.solver.model import Model, Rows
 
@@ -50,6 +50,7 @@ class GbasModel(Model):
     corrections: Corrections | None
     d_r_m: Floats | None  # for the service types that smooth twice
     distance_m: float = 0.0  # from the furthest reference
+    standard: Standard | None = None  # once it has been concluded
 
 
 @lru_cache(maxsize=4)

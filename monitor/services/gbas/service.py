@@ -10,6 +10,7 @@ from drivers.records import Record
 from monitor.broadcast.store import Store
 from monitor.integrity.exclusion import Outcome, Verdict
 from monitor.integrity.gbas import Errors
+from monitor.integrity.risk import GBAS_SHARE
 from monitor.ranging.sky import Sky
 from monitor.results import Assessment, Notice, Severity
 from monitor.services.base import Service
@@ -17,8 +18,9 @@ from monitor.services.gbas.ground import Corrections, Ground
 from monitor.services.gbas.levels import approach_of, state
 from monitor.services.gbas.model import PLANS, Corrector, GbasModel
 from monitor.services.gbas.track import Track
+from monitor.services.local_faults import state_larger, threats
 from monitor.settings import Settings
-from monitor.solver.model import Rows
+from monitor.solver.model import Rows, Threats
 from monitor.solver.protection import risk_steps
 
 _STAY_FALLEN_S = 10.0
@@ -98,10 +100,20 @@ class Gbas(Service[GbasModel]):
             ephemeris_m=own.ephemeris_decorrelation * model.distance_m,
         )
         steps = risk_steps(self._settings, model.sky.ranges.interval_s, model.smoothing_s)
-        state(assessment, problem, verdict, errors, self._settings, steps)
+        model.standard = state(assessment, problem, verdict, errors, self._settings, steps)
         if (d_v_m := assessment.details.get("d_v_m", 0.0)) > own.d_v_limit_m:
             message = f"The 30 s and 100 s heights differ by {d_v_m:.1f} m, over {own.d_v_limit_m:g} m"
             assessment.notices.append(Notice("d_v_exceeds_limit", Severity.WARNING, message))
+
+    def threats(self, settings: Settings) -> Threats:
+        return threats(settings, GBAS_SHARE)
+
+    def restate(self, assessment: Assessment, model: GbasModel, verdict: Verdict, settings: Settings) -> None:
+        if model.standard:
+            steps = risk_steps(settings, model.sky.ranges.interval_s, model.smoothing_s)
+            bound = verdict.bound if settings.gbas.range_faults else None
+            state_larger(assessment, model.standard, bound, settings, steps, GBAS_SHARE)
+            assessment.lpl_m = assessment.hpl_m
 
     def falls_back(self, assessment: Assessment, model: GbasModel, verdict: Verdict) -> bool:
         if self._fallback is None or self._corrector is self._fallback:

@@ -15,12 +15,15 @@ from monitor.ranging.selection import Unused
 from monitor.ranging.sky import Sky
 from monitor.ranging.variances import LONG, TIME_CONSTANTS_S
 from monitor.results import Assessment, Notice, Severity
+from monitor.services import local_faults
 from monitor.services.base import Service
 from monitor.services.local_faults import Standard, state_larger
 from monitor.services.sbas import notices
 from monitor.services.sbas.model import PLAN, Corrector, SbasModel
 from monitor.settings import Settings
+from monitor.settings.operations import Operation
 from monitor.solver.assessment import ellipse_m
+from monitor.solver.model import Threats
 from monitor.solver.protection import level, risk_steps
 
 _PROMISED_RISK = 1e-7  # the least that ICAO Annex 10 asks of an SBAS
@@ -84,10 +87,10 @@ class Sbas(Service[SbasModel]):
                 graver = unfit if reason is Unused.EXCLUDED and unfit is Unfit.DO_NOT_USE else reason
                 satellites[index] = replace(satellites[index], details=details, reason=graver)
         if assessment.accuracy:
-            self._protect(assessment, verdict, model.sky.ranges.interval_s)
+            self._protect(assessment, model, verdict)
         self._explain(assessment, model.sky.store.geos, model.sky.ranges.time.seconds)
 
-    def _protect(self, assessment: Assessment, verdict: Verdict, interval_s: float) -> None:
+    def _protect(self, assessment: Assessment, model: SbasModel, verdict: Verdict) -> None:
         standard, vertical = self._standard(verdict), self._operation.vertical
         assessment.details["standard_hpl_m"] = level(standard.hpl_m)
         if vertical:
@@ -95,8 +98,22 @@ class Sbas(Service[SbasModel]):
         if verdict.outcome is Outcome.UNPROTECTED:
             assessment.notices.append(_NOT_CHECKED)
             return
-        steps = risk_steps(self._settings, interval_s, TIME_CONSTANTS_S[LONG])
-        state_larger(assessment, standard, verdict.bound, self._settings, steps, SBAS_SHARE)
+        self.restate(assessment, model, verdict, self._settings)
+
+    def serves(self, operation: Operation) -> bool:
+        return operation.risk_budget >= _PROMISED_RISK and (
+            self._operation.vertical or not operation.vertical
+        )
+
+    def threats(self, settings: Settings) -> Threats:
+        return local_faults.threats(settings, SBAS_SHARE, settings.sbas.local_fault_sigmas)
+
+    def restate(self, assessment: Assessment, model: SbasModel, verdict: Verdict, settings: Settings) -> None:
+        vertical, standard = settings.requirements().vertical, self._standard(verdict)
+        if not vertical:
+            standard = standard._replace(hpl_m=NON_PRECISION.k_horizontal * standard.major_sigma_m)
+        steps = risk_steps(settings, model.sky.ranges.interval_s, TIME_CONSTANTS_S[LONG])
+        state_larger(assessment, standard, verdict.bound, settings, steps, SBAS_SHARE)
         assessment.vpl_m = assessment.vpl_m if vertical else None
 
     def _standard(self, verdict: Verdict) -> Standard:

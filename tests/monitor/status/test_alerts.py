@@ -22,7 +22,7 @@ def assessment(service="araim", risk=1e-8, **fields):
 
 
 def ruled(given, judge=None, time_s=0.0):
-    (judge or Recovery(OPERATIONS["lpv"], AlertSettings())).rule(given, time_s)
+    (judge or Recovery(AlertSettings())).rule(given, OPERATIONS["lpv"], time_s)
     return given
 
 
@@ -46,7 +46,7 @@ def test_status(fields, status, reasons):
 
 
 def test_waiting_only_ever_delays_the_return():
-    judge = Recovery(OPERATIONS["lpv"], AlertSettings(after_alarm_s=4, after_unavailable_s=2))
+    judge = Recovery(AlertSettings(after_alarm_s=4, after_unavailable_s=2))
     script = [{}, {"vpl_m": 60.0}, {}, {}, {"notices": [CONTRADICTED]}, {"vpl_m": 60.0}, {}, {}, {}]
     statuses = [ruled(assessment(**fields), judge, second).status[:2] for second, fields in enumerate(script)]
     assert statuses == ["av", "un", "un", "av", "al", "un", "un", "un", "av"]
