@@ -37,6 +37,7 @@ class Run(NamedTuple):
 
 def run_scene(name, repeats, seed=0, chosen=lambda threat: True):
     within, outside = threats.THREATS[name.split()[0]]
+    within += threats.OF_BEIDOU * ("four systems" in name)
     timed = threats.one_local if name.startswith("gbas") else threats.one_step  # GBAS corrects the others
     runs = []
     for threat in filter(chosen, (*within, *outside)):

@@ -9,10 +9,12 @@ import numpy as np
 from drivers.formats.files import FileDecoder
 from drivers.records import Observations, SbasMessage
 from drivers.signals import GAMMA
+from drivers.systems import System
 from monitor.geometry.frames import ecef_from_geodetic
 from monitor.pipeline import Pipeline
 from monitor.settings import Settings
 from monitor.settings.gbas import GbasSettings
+from monitor.simulation.constellation import DEFAULT_SYSTEMS
 from monitor.simulation.plans import Plan
 from monitor.simulation.scenarios import SCENARIOS
 from tests import recordings
@@ -91,8 +93,8 @@ def _differential(name, reference, site, onsets, gast):
     return Scene(settings, events, recordings.truth(name), onsets)
 
 
-def _simulated(scenario, onsets, **settings):
-    logs = SCENARIOS[scenario].logs(Plan(duration_s=700.0, seed=1))
+def _simulated(scenario, onsets, systems=DEFAULT_SYSTEMS, **settings):
+    logs = SCENARIOS[scenario].logs(Plan(duration_s=700.0, seed=1, systems=systems))
     events = _merged(*(_decoded(log.chunks("ubx", 700.0, "simulated")) for log in logs))
     return Scene(Settings(**settings), events, logs[0].receiver.truth, onsets)
 
@@ -123,6 +125,8 @@ _MAKERS = {
     "araim roma": lambda: _real("roma", (150, 400), 800),  # before its own fault
     "araim esbc": lambda: _real("esbc", (100, 700, 1300, 1900, 2500)),
     "araim vehicle": lambda: _real("vehicle", (60, 150)),
+    "araim nagoya, four systems": lambda: _real("nagoya", (60, 120)),
+    "araim simulated, four systems": lambda: _simulated("parked", (120, 150), tuple(System), service="araim"),
     "araim simulated": lambda: _simulated("approach", (150, 350), service="araim", antenna="airborne"),
     "araim simulated, study ISD": lambda: _simulated("parked", (150, 350), service="araim", isd="study"),
     # With no model of the ionosphere, one frequency cannot reach `lpv`.

@@ -95,6 +95,21 @@ def all_galileo(draw):
     return _constellation(draw, System.GALILEO)
 
 
+def all_beidou(draw):
+    return _constellation(draw, System.BEIDOU)
+
+
+def one_beidou(draw):
+    satellite = int(draw.random.choice([each for each in draw.in_use if each // PER_SYSTEM == System.BEIDOU]))
+    return _spoiler([draw.either(satellite=satellite)])
+
+
+def beidou_and_one(draw):
+    whole = all_beidou(draw)
+    other = int(draw.random.choice([each for each in draw.in_use if each not in whole.victims]))
+    return _spoiler([*whole.faults, draw.either(satellite=other)], {*whole.victims, other})
+
+
 def all_gps(draw):
     return _constellation(draw, System.GPS)
 
@@ -186,6 +201,7 @@ _OF_REFERENCES = (mishaps.corrections_stop, mishaps.reference_swapped, mishaps.r
 AT_FIRST_EPOCH = (from_first_epoch, mishaps.front)
 
 # For each service, the faults within its threat model and those outside it.
+OF_BEIDOU = one_beidou, all_beidou, beidou_and_one  # within ARAIM's threat model, where it has four systems
 THREATS = {
     "araim": ((*_ANY_SERVICE, two, all_galileo, mishaps.front), (all_gps, mishaps.reflections)),
     # An SBAS's own ground segment answers for the satellites, and injected faults get past it.

@@ -71,7 +71,7 @@ def test_inspect_counts_the_satellites_that_run_can_use(name, options, tmp_path)
         s
         for result in lines(tmp_path / "out")
         for s in result["satellites"]
-        if s["used"] or s["reason"] == "below_mask"
+        if s["used"] or s["reason"] in ("below_mask", "alone_on_its_signals")
     ]
     said = re.search(
         r"ARAIM yes: (.*?) healthy .*?, (\d+) of", " ".join(invoke("inspect", log, *options).stdout.split())
