@@ -28,7 +28,8 @@ class Alike:
     def __init__(self, hold_s: float) -> None:
         self.hold = Hold("signals_too_alike", hold_s)
         self._suspects: dict[int, _Suspect] = {}  # by system and signal
-        self._first_dbhz = np.full((SATELLITE_SLOTS, _CODES), np.nan)
+        self._station: int | None = None
+        self._last_dbhz = np.full((SATELLITE_SLOTS, _CODES), np.nan)
         self._measured = np.zeros(len(CONSTELLATIONS) * _CODES, bool)  # a strength of this kind has changed
 
     @property
@@ -39,12 +40,16 @@ class Alike:
         if sky.view is None:
             return
         epoch, by_satellite = sky.ranges.observations, np.full(SATELLITE_SLOTS, -1.0)
+        if epoch.station != self._station:  # a caster may change from a real station to a virtual one
+            self._station = epoch.station
+            self._last_dbhz.fill(np.nan)
+            self._measured.fill(False)
         by_satellite[sky.selection.satellite] = sky.view.sight.el_rad
         known = (by_satellite[epoch.satellite] >= 0) & (epoch.cn0_dbhz > 1)
         satellite, signal, dbhz = epoch.satellite[known], epoch.signal[known], epoch.cn0_dbhz[known]
-        kind, first_dbhz = satellite // PER_SYSTEM * _CODES + signal, self._first_dbhz[satellite, signal]
-        self._measured[kind[np.abs(dbhz - first_dbhz) > 0]] = True
-        self._first_dbhz[satellite, signal] = dbhz
+        kind, last_dbhz = satellite // PER_SYSTEM * _CODES + signal, self._last_dbhz[satellite, signal]
+        self._measured[kind[np.abs(dbhz - last_dbhz) > 0]] = True
+        self._last_dbhz[satellite, signal] = dbhz
         count = np.bincount(kind, minlength=len(self._measured))
         mean, square = (
             np.bincount(kind, each, len(count)) / np.maximum(count, 1) for each in (dbhz, dbhz**2)

@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 
+from drivers.arrays import Floats
 from monitor.interference.displacement import Displacement
 from monitor.interference.hold import Hold, Moment
 from monitor.interference.sighting import Sighting, in_words
@@ -22,14 +23,17 @@ class Drift:
         self._marks: deque[tuple[Sighting, list[float]]] = deque(maxlen=_WINDOW_S)
         self._displacement: Displacement | None = None
 
-    def begin_again(self) -> None:
+    def jumped(self, ecef_m: Floats) -> None:
         self._last = None
+        if self.hold and self._displacement:
+            self._displacement.add(ecef_m)
 
     def check(self, now: Sighting, moment: Moment) -> None:
         if now.by_doppler and now.velocity_m_s is not None:
             self._follow(now, moment)
         if self.hold and self._displacement and self._displacement.undone(now):
             self.hold.undo()
+            self._marks.clear()  # or the way back would count as a drift of its own
 
     def _follow(self, now: Sighting, moment: Moment) -> None:
         before, self._last = self._last, now

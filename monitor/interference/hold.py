@@ -1,5 +1,6 @@
 """A sign of spoofing is not forgotten because the false position has become steady."""
 
+from collections import deque
 from typing import NamedTuple
 
 from drivers.gpstime import GpsTime
@@ -9,6 +10,24 @@ from monitor.results import Notice, Severity
 class Moment(NamedTuple):
     elapsed_s: float  # data time that never goes back
     time: GpsTime | None
+
+
+class SteadyClock:
+    """Data time by the median of three epochs, so that one false time tag cannot use up a hold."""
+
+    def __init__(self) -> None:
+        self._times: deque[GpsTime] = deque(maxlen=3)
+        self._median: GpsTime | None = None
+        self._elapsed_s = 0.0
+
+    def at(self, time: GpsTime | None) -> Moment:
+        if time is not None and not (self._times and self._times[-1] == time):
+            self._times.append(time)
+            if len(self._times) == 3:
+                median = sorted(self._times)[1]
+                self._elapsed_s += max(median - (self._median or median), 0.0)
+                self._median = median
+        return Moment(self._elapsed_s, time)
 
 
 class Hold:

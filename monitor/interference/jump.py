@@ -9,7 +9,7 @@ from monitor.interference.sighting import Sighting, in_words
 
 _ACCELERATION_M_S2 = 20.0  # 2 g
 _JOLT_M_S = 10.0  # what a velocity may change by beyond that, by noise or a shock
-_FASTEST_M_S = 350.0  # where no velocity is known
+_FASTEST_M_S = 350.0  # beyond any speed that is known
 
 
 def _travel(before: Sighting, now: Sighting, dt_s: float) -> tuple[Floats, float]:
@@ -24,17 +24,25 @@ def _travel(before: Sighting, now: Sighting, dt_s: float) -> tuple[Floats, float
     )
 
 
+def _too_far(before: Sighting, now: Sighting, dt_s: float) -> bool:
+    """No vehicle keeps up 2 g through a long outage."""
+    known = [each.velocity_m_s for each in (before, now) if each.velocity_m_s is not None]
+    reach_m = (_FASTEST_M_S + max(map(np.linalg.norm, known), default=0.0)) * dt_s
+    moved_m = now.across_and_up_m(now.place.ecef_m - before.place.ecef_m)
+    return bool((moved_m > before.level_m + now.level_m + reach_m).any())
+
+
 class Jump:
     def __init__(self, hold_s: float) -> None:
         self.hold = Hold("position_jump", hold_s)
         self._last: Sighting | None = None
         self._displacement: Displacement | None = None
 
-    def check(self, now: Sighting, moment: Moment) -> bool:
-        """Whether the position has just jumped."""
+    def check(self, now: Sighting, moment: Moment) -> Floats | None:
+        """The jump, in ECEF, if the position has just made one."""
         before, self._last = self._last, now
         if before is None or (dt_s := now.time - before.time) <= 0:
-            return False
+            return None
         # A velocity from the carrier holds the jump itself, and would explain it.
         if not now.by_doppler and now.velocity_m_s is not None:
             was_m_s = before.velocity_m_s
@@ -45,6 +53,7 @@ class Jump:
         miss_m = now.place.ecef_m - before.place.ecef_m - travel_m
         size_m = now.across_and_up_m(miss_m)
         jumped = bool((size_m > before.level_m + now.level_m + slack_m).any())
+        jumped = jumped or _too_far(before, now, dt_s)
         if jumped:
             self._displacement = (
                 self._displacement if self.hold and self._displacement else Displacement(before)
@@ -53,4 +62,4 @@ class Jump:
             self.hold.see(f"The position jumped by {in_words(size_m)} in {dt_s:.3g} s", moment)
         if self.hold and self._displacement and self._displacement.undone(now):
             self.hold.undo()
-        return jumped
+        return miss_m if jumped else None
