@@ -1,6 +1,6 @@
 """Spoofs settled scenes at drawn sizes: `python -m validation.attacks [DRAWS]`.
 
-The claim is that every attack beyond its kind's promised size is caught and stays caught, and that no scene
+The claim is that every attack beyond its kind's promised size is caught in time and stays caught, and that no scene
 gives a sign without an attack. Smaller attacks are drawn too, to show where catching ends.
 """
 
@@ -18,7 +18,7 @@ from validation.scenes import scene
 from validation.trials import error_ratio
 
 SCENES = "araim simulated", "araim str17"
-_ONSET, _EPOCHS_AFTER = 150, 5
+_ONSET, _WATCHED_S, _EPOCHS_AFTER = 150, 20, 5
 
 
 class Row(NamedTuple):
@@ -31,7 +31,7 @@ class Row(NamedTuple):
 
 ROWS = {
     "Jump": Row("jump", "m", (10, 1000), 200, 0),
-    "Jump after 10 s of jamming": Row("jump:outage=10", "m", (200, 5000), 1500, 0),
+    "Jump after 10 s of jamming": Row("jump:outage=10", "m", (100, 3000), 1000, 0),
     "Repeater": Row("repeater", "m", (10, 1000), 200, 0),
     "Drag, Doppler true": Row("drag", "m/s", (0.1, 10), 2, 60),
     "Drag, Doppler matched": Row("matched-drag", "m/s", (0.5, 10), None, 20),
@@ -81,7 +81,7 @@ class Bench:
             alert_s = second if alert_s is None and signs(result) else alert_s
             lapsed |= alert_s is not None and result.status.usable
             misleading += result.status.usable and error_ratio(result) > 1
-            if second >= (row.within_s if alert_s is None else alert_s + _EPOCHS_AFTER):
+            if second >= (max(row.within_s, _WATCHED_S) if alert_s is None else alert_s + _EPOCHS_AFTER):
                 break
         return Trial(size, alert_s, lapsed, misleading)
 
@@ -97,7 +97,7 @@ def draw(row, count, random):
 def broken(row, trial):
     sense = row.sizes[1] - row.sizes[0]
     promised = row.promised is not None and (trial.size - row.promised) * sense >= 0
-    return trial.lapsed or (promised and trial.alert_s is None)
+    return trial.lapsed or (promised and (trial.alert_s is None or trial.alert_s > row.within_s))
 
 
 def _line(title, row, trials):
@@ -109,8 +109,8 @@ def _line(title, row, trials):
         f"{len(caught)} of {len(trials)}",
         f"{caught[0].size:.3g} {row.unit}" if caught else "none",
         f"{missed[-1].size:.3g} {row.unit}" if missed else "none",
-        f"{min(times_s)} to {max(times_s)} s" if caught else "never",
-        str(sum(trial.misleading for trial in trials)),
+        " to ".join(map(str, sorted({min(times_s), max(times_s)}))) + " s" if caught else "never",
+        str(sum(trial.misleading > 0 for trial in trials)),
     ]
     return f"| {' | '.join(cells)} |"
 
@@ -121,7 +121,7 @@ def main(draws=12, scenes=SCENES):
         bench, random = Bench(name), np.random.default_rng(15)
         failures += bench.false_signs
         print(f"\n{name}: {bench.false_signs} epochs with a sign and no attack\n")
-        print("| Attack | Caught | Faintest caught | Plainest missed | Time to alert | Misleading epochs |")
+        print("| Attack | Caught | Faintest caught | Plainest missed | Time to alert | Misled |")
         print("|---" * 6 + "|")
         for title, row in ROWS.items():
             trials = [bench.attack(row, size) for size in draw(row, draws, random)]

@@ -8,6 +8,7 @@ from monitor.interference.hold import Hold, Moment
 from monitor.interference.sighting import Sighting, in_words
 
 _ACCELERATION_M_S2 = 20.0  # 2 g
+_SLOW_M_S = 30.0  # a vehicle this slow before and after has not kept up more than 1 g in between
 _JOLT_M_S = 10.0  # what a velocity may change by beyond that, by noise or a shock
 _FASTEST_M_S = 350.0  # beyond any speed that is known
 
@@ -18,7 +19,8 @@ def _travel(before: Sighting, now: Sighting, dt_s: float) -> tuple[Floats, float
     if not known:
         return np.zeros(3), _FASTEST_M_S * dt_s
     if len(known) == 2 and before.by_doppler and now.by_doppler:
-        return (known[0] + known[1]) * (dt_s / 2), _ACCELERATION_M_S2 * dt_s**2 / 4
+        slow = max(map(np.linalg.norm, known)) < _SLOW_M_S
+        return (known[0] + known[1]) * (dt_s / 2), _ACCELERATION_M_S2 / (1 + slow) * dt_s**2 / 4
     return known[0] * dt_s, _ACCELERATION_M_S2 * dt_s * (
         dt_s / 2 + (not before.by_doppler) * before.span_s / 2
     )

@@ -1,7 +1,7 @@
 """What a scenario is given, and what it gives."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -10,6 +10,7 @@ from drivers.errors import InputError
 from drivers.gpstime import DAY_S, GpsTime
 from drivers.systems import PER_SYSTEM, System, system_of
 from monitor.simulation.atmosphere import SlantDelay
+from monitor.simulation.attacks import Attack
 from monitor.simulation.constellation import DEFAULT_SYSTEMS, slots_of
 from monitor.simulation.faults import Fault
 from monitor.simulation.receiver import Receiver
@@ -56,6 +57,16 @@ class Log:
     name: str = ""
     format: str | None = None  # if only one of WRITERS will do
     more: Frames | None = None
+
+    def spoofed(self, attack: Attack, wanted_format: str, duration_s: float) -> "Log":
+        """An attack that the log cannot show would give a clean log that passes for a spoofed one."""
+        if attack.start_s + attack.outage_s >= duration_s:
+            raise InputError(f"The log ends after {duration_s:g} s, before the attack. Raise --duration.")
+        if attack.only is not None and attack.only not in self.receiver.world.satellites // PER_SYSTEM:
+            raise InputError(f"The attack is on {attack.only.row.name}, which is not among the --systems.")
+        if attack.kind == "flag" and (self.format or wanted_format) != "ubx":
+            raise InputError("RTCM has no spoofing flag. Write a UBX log.")
+        return replace(self, receiver=replace(self.receiver, attack=attack))
 
     def chunks(self, wanted_format: str, duration_s: float, note: str) -> Iterator[bytes]:
         return WRITERS[self.format or wanted_format](self.receiver, duration_s, note, self.more)

@@ -20,6 +20,7 @@ from drivers.signals import (
 from drivers.systems import PER_SYSTEM, System, is_older, system_of
 from monitor.geometry.frames import ecef_from_geodetic
 from monitor.ranging import antenna, variances
+from monitor.simulation.attacks import Attack
 from monitor.simulation.constellation import DEFAULT_SYSTEMS, sends
 from monitor.simulation.faults import Fault
 from monitor.simulation.tracks import Track
@@ -75,6 +76,7 @@ class Receiver:
     errors: Errors = Errors()
     faults: Sequence[Fault] = ()  # that only this receiver sees
     mask_deg: float = 4.0
+    attack: Attack | None = None  # on what it puts out; `observations` stay true
 
     def observations(self, duration_s: float) -> Iterator[Observations]:
         """The epochs from the world's start until just before `duration_s`. Every call gives the same."""

@@ -112,13 +112,15 @@ class Solver:
 
 
 def _silences_the_true(model: Model, rows: Rows, verdict: Verdict) -> bool:
-    """Whether an exclusion drops half or more of the sound constellations, to keep one that may be false."""
+    """Whether an exclusion drops too much of the sound constellations, to keep one that may be false."""
     if not model.sky.doubted:
         return False
     first = rows.problem.first_rows
     doubted = np.isin(model.selection.satellite // PER_SYSTEM, [*model.sky.doubted])
     used, dropped = np.logical_or.reduceat([verdict.used, verdict.newly_excluded], first, axis=1)
-    return bool((used & doubted).any() and (dropped & ~doubted).sum() >= max((used & ~doubted).sum(), 1))
+    lost, left = (dropped & ~doubted).sum(), (used & ~doubted).sum()
+    # Three satellites fix no position, so they may agree with a false one by chance.
+    return bool((used & doubted).any() and lost and left <= max(lost, 3))
 
 
 def _screen(model: Model, rows: Rows, watched: Bools) -> Bools:

@@ -32,6 +32,7 @@ from monitor.outputs.mqtt.selector import SelectorLoop
 from monitor.results import Alert
 from monitor.runtime.roster import Roster
 from monitor.runtime.session import Session
+from monitor.simulation.attacks import KINDS, Attack
 from monitor.simulation.plans import Plan
 from monitor.simulation.receiver import Receiver
 from monitor.simulation.scenarios import SCENARIOS
@@ -57,10 +58,13 @@ _LAST_ALERT_S = 2.0
     "--speed", metavar="X", type=PositiveNumber(), default=_SPEED, show_default=True, help="1 is real time."
 )
 @click.option("--inject", metavar="FAULT", multiple=True, help="A further fault, such as E:step=80,start=60.")
+@click.option(
+    "--spoof", metavar="ATTACK", help=f"Fly into a spoofer instead, as for simulate: {', '.join(KINDS)}."
+)
 @model_options
 @output_options
 def command(**options: Any) -> None:
-    """Fly a simulated approach in which a satellite fails.
+    """Fly a simulated approach in which a satellite fails, or a spoofer attacks.
 
     UBX bytes go through the monitor to an MQTT broker, the embedded one unless --mqtt names another. The
     alerts on the screen are those that a subscriber to that broker receives. The page is on port 8080, unless
@@ -73,11 +77,15 @@ def command(**options: Any) -> None:
     if (options["mqtt"] or "embedded").lower() == "embedded":
         options["mqtt"] = f"embedded:{_free_port(_MQTT_PORT, '--mqtt')}"
     options["web"] = options["web"] or str(_free_port(_WEB_PORT, "--web"))
-    receiver = SCENARIOS[_SCENARIO].logs(Plan(duration_s=options["duration"]))[0].receiver
+    scenario = _SCENARIO if options["spoof"] is None else "approach"
+    log = SCENARIOS[scenario].logs(Plan(duration_s=options["duration"]))[0]
+    if options["spoof"] is not None:
+        log = log.spoofed(Attack.parse(options["spoof"]), "ubx", options["duration"])
+    receiver = log.receiver
     with TemporaryDirectory(prefix="gnss-integrity-") as folder:
         path = Path(folder, "simulated-approach.ubx")
         with path.open("wb") as file:
-            file.writelines(ubx_log(receiver, options["duration"], _SCENARIO))
+            file.writelines(ubx_log(receiver, options["duration"], scenario))
         _fly(path, receiver, options)
 
 
@@ -115,6 +123,7 @@ def _programme(receiver: Receiver, options: Options, address: BrokerAddress) -> 
         for fault in receiver.world.faults
         if fault.satellite is not None
     )
+    events += f"{receiver.attack.story()} " if receiver.attack else ""
     return (
         f"A simulated approach of {options['duration']:g} s, at {options['speed']:g} times real time. "
         "The levels start high, and fall as the ranges are smoothed.\n"

@@ -12,6 +12,7 @@ from drivers.errors import InputError, UsageError
 from drivers.gpstime import GpsTime
 from drivers.systems import PER_SYSTEM, SATELLITE_NAMES, System, system_of
 from monitor.cli.options import PositiveNumber, Systems
+from monitor.simulation.attacks import KINDS, Attack
 from monitor.simulation.faults import Fault
 from monitor.simulation.files import format_of, write_logs
 from monitor.simulation.plans import WRITERS, Plan
@@ -59,6 +60,9 @@ _LIST = "\b\nScenarios:\n" + "\n".join(f"  {name:23}{s.summary}" for name, s in 
     multiple=True,
     help="A range fault, such as G20:step=20,start=100,duration=120.",
 )
+@click.option(
+    "--spoof", metavar="ATTACK", help=f"An attack, such as jump:size=500,start=100: {', '.join(KINDS)}."
+)
 @click.option("--force", is_flag=True, help="Replace the files beside FILE, even if they would change.")
 def command(scenario: str, output: str, **options: Any) -> None:
     """Write a simulated receiver log, and its true track beside it as NAME.truth.csv."""
@@ -75,15 +79,17 @@ def command(scenario: str, output: str, **options: Any) -> None:
     logs, note = SCENARIOS[scenario].logs(plan), f"{scenario}, seed {plan.seed}"
     for text, fault in zip(options["inject"], plan.faults, strict=True):
         _check_felt(text, fault, logs[0].receiver, plan.duration_s)
+    path = Path(output).expanduser()
+    wanted_format = options["format"] or ("ubx" if output == "-" else format_of(path))
+    if options["spoof"] is not None:
+        logs[0] = logs[0].spoofed(Attack.parse(options["spoof"]), wanted_format, plan.duration_s)
     if output == "-":
         if len(logs) > 1 or sys.stdout.isatty():
             raise InputError(
                 "Only a single log can go to standard output, and not to a terminal. Name a file."
             )
-        sys.stdout.buffer.writelines(logs[0].chunks(options["format"] or "ubx", plan.duration_s, note))
+        sys.stdout.buffer.writelines(logs[0].chunks(wanted_format, plan.duration_s, note))
         return
-    path = Path(output).expanduser()
-    wanted_format = options["format"] or format_of(path)
     for written in write_logs(logs, path, wanted_format, plan.duration_s, note, force=options["force"]):
         click.echo(f"Wrote {written}", err=True)
 

@@ -21,7 +21,7 @@ from validation.scenes import on_l1
         ("jump:start=20", "turning", "position_jump", 20, "The position jumped by "),
         ("jump:start=15,outage=5", "approach", "position_jump", 20, " m in 6 s"),
         ("repeater:start=20", "approach", "position_jump", 20, "The position jumped by "),
-        ("drag:start=20,size=20", "approach", "position_drift", 22, "drifted from Doppler's by"),
+        ("drag:start=20,size=20", "approach", "position_drift", 21, "drifted from Doppler's by"),
         ("transmitter:start=0", "parked", "signals_too_alike", 0, "high and low, were equally strong"),
         ("replay:start=20,size=15", "parked", "time_step", 22, "had gone back by 15 s"),
         ("ephemerides:start=20", "parked", "navigation_data_changed", 20, "under the same issue"),
@@ -95,7 +95,8 @@ def test_a_sign_that_is_still_seen_never_times_out(attack, code, site):
 @pytest.mark.parametrize("attack", ["jump:start=15", "replay:start=15,size=12"])
 def test_one_false_time_tag_neither_uses_up_a_hold_nor_undoes_it(attack, by_s):
     results = fly(attack, change=retagged(25, by_s))
-    assert {result.status for result in results[17:]} == {Status.UNAVAILABLE}
+    assert not any(result.status.usable for result in results[17:])
+    assert [notice.severity for notice in signs(results[-1]).values()] == [Severity.WARNING]
 
 
 def test_the_flag_can_be_lowered_to_a_caution():
@@ -125,7 +126,7 @@ def galileo_cut_to(count):
     return cut
 
 
-@pytest.mark.parametrize("count", [1, 2, 3, 12])
+@pytest.mark.parametrize("count", [1, 2, 3, 4, 12])
 @pytest.mark.parametrize(
     "attack",
     ["transmitter:start=0,only=G", "transmitter:start=0,only=G,size=100", "jump:start=15,only=G,size=300"],
