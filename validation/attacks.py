@@ -1,7 +1,7 @@
 """Spoofs settled scenes at drawn sizes: `python -m validation.attacks [DRAWS]`.
 
-The claim is that every attack beyond its kind's promised size is caught in time and stays caught, and that no scene
-gives a sign without an attack. Smaller attacks are drawn too, to show where catching ends.
+The claim is that every attack beyond its kind's promised size is caught in time and stays caught, and that
+no scene gives a sign without an attack. Smaller attacks are drawn too, to show where catching ends.
 """
 
 import copy
