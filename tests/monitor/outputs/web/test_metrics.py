@@ -82,7 +82,7 @@ def test_a_station_that_falls_silent_is_not_usable_and_has_no_levels():
 
 
 def test_the_manuals_rules_are_valid_name_real_metrics_and_fire(tmp_path):
-    (rules,) = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/running.md").read_text(), re.DOTALL)
+    rules = (ROOT / "examples/prometheus-rules.yml").read_text()
     (tmp_path / "rules.yml").write_text(rules)
     promtool("check", "rules", "rules.yml", folder=tmp_path)
     assert set(re.findall(r"gnss_integrity_(\w+)", rules)) <= {name for name, *_ in values(of_a_display())}
