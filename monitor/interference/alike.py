@@ -45,7 +45,7 @@ class Alike:
             self._last_dbhz.fill(np.nan)
             self._measured.fill(False)
         by_satellite[sky.selection.satellite] = sky.view.sight.el_rad
-        known = (by_satellite[epoch.satellite] >= 0) & (epoch.cn0_dbhz > 1)
+        known = (by_satellite[epoch.satellite] >= 0) & (epoch.cn0_dbhz > 1) & (epoch.cn0_dbhz < 256)
         satellite, signal, dbhz = epoch.satellite[known], epoch.signal[known], epoch.cn0_dbhz[known]
         kind, last_dbhz = satellite // PER_SYSTEM * _CODES + signal, self._last_dbhz[satellite, signal]
         self._measured[kind[np.abs(dbhz - last_dbhz) > 0]] = True

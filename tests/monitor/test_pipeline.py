@@ -144,7 +144,7 @@ def test_a_false_opening_time_does_not_cancel_a_fault(false_s):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda epoch: replace(epoch, time=epoch.time + -50.0), "went back"),
+        (lambda epoch: replace(epoch, time=epoch.time + -50.0), "gone back"),
         (lambda epoch: replace(epoch, time=epoch.time + 50.0), "jumped ahead"),
         (lambda epoch: shifted(epoch, 3000.0), "stepped together by 10.0"),
     ],
@@ -189,7 +189,8 @@ def test_the_receivers_flags_are_shown_until_they_grow_old(subject, code, status
     found = altered(lambda i, epoch: [flag, epoch] if i == 200 else [epoch], epochs=220)
     assert (found[200].status, found[200].reasons) == (status, [code])
     assert getattr(found[200].receiver, subject) == "warning"
-    assert (found[-1].status, getattr(found[-1].receiver, subject)) == (Status.AVAILABLE, "unknown")
+    later = status if subject == "spoofing" else Status.AVAILABLE  # a sign of spoofing is held
+    assert (found[-1].status, getattr(found[-1].receiver, subject)) == (later, "unknown")
 
 
 @pytest.mark.parametrize("fix_first", [True, False])
@@ -235,7 +236,7 @@ def test_every_combination_of_signals_gives_a_bounded_position(bands, gps_l5, si
         lambda i, epoch: [rows(epoch, wanted[epoch.signal])],
         "esbc",
         200,
-        ranging=RangingSettings(gps_l5=gps_l5),
+        ranging=RangingSettings(gps_l5=gps_l5, systems=("gps", "galileo")),
     )
     used = [s for r in found for s in r.satellites if s.used]
     assert signals <= {s.signals for s in used} <= signals | {"1C"}

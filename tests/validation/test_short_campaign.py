@@ -26,7 +26,9 @@ def test_a_creeping_fault_is_found_before_it_misleads():
 
 
 def test_the_campaign_sees_a_fault_outside_the_threat_model_mislead():
-    everywhere = (Fault.parse("G:step=90,height=yes"), Fault.parse("E:step=90,height=yes"))
+    everywhere = tuple(
+        Fault.parse(f"{letter}:ramp=2,height=yes") for letter in "GECJ"
+    )  # a jump would be seen
     outcome = trials.run("araim str17", 200, trials.Spoiler(frozenset(), everywhere, epochs=30))
     assert outcome.misleading_usable > 10
 
@@ -57,7 +59,9 @@ def test_a_weakly_checked_range_stays_within_the_levels_in_the_air():
 def test_several_reflections_leave_levels_that_hold():
     outcomes = runs_of("araim str17", mishaps.reflections, 4)
     assert all(0 < outcome.worst_ratio < 1 for outcome in outcomes)
-    assert all(outcome.alert_s is None for outcome in outcomes)  # widened, so neither alarm nor exclusion
+    # The levels are widened. One reflection that stands out at first is a fault, and is excluded.
+    assert sum(outcome.alert_s is None for outcome in outcomes) >= 3
+    assert not any(outcome.wrongly_excluded for outcome in outcomes)
     assert any(outcome.usable for outcome in outcomes)
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from drivers.gpstime import DAY_S
+from drivers.systems import CONSTELLATIONS
 from monitor.analysis.prediction.nominal import DEFAULT, EPOCH, nominal
 from monitor.analysis.prediction.span import Span
 from monitor.analysis.prediction.visibility import Visibility
@@ -35,7 +36,7 @@ def _mean_vpls_m(table: SeasonalTable, span: Span, lat_deg: float) -> list[float
     kept = (table.zenith_sigma_m(lat_deg, day)[:, None] / MOPS_ZENITH_SIGMA_M) ** 2
     found = []
     for own in (settings, Settings(antenna="airborne", troposphere="mops", isd="study")):
-        forecast = AraimForecast(own, ("1C+2W", "1C+5Q"))
+        forecast = AraimForecast(own, tuple(row.usual_signals for row in CONSTELLATIONS))
         errors = forecast.errors(views)
         before_m = forecast.outlook(views, errors, views.usable).figures[:, 1]
         errors.terms_m2[2] *= kept

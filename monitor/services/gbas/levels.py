@@ -14,6 +14,7 @@ from monitor.services.local_faults import Standard, state_larger
 from monitor.settings import Settings
 from monitor.solver.protection import level
 
+_SHARED_REACH = 0.2  # without a satellite, two or three ranges may share the budget that one has now
 _UNPROTECTED = Notice(
     "insufficient_redundancy", Severity.WARNING, "Too few corrected satellites to allow for a wrong range"
 )
@@ -37,7 +38,7 @@ def state(
     used, approach = verdict.used.nonzero()[0], approach_of(settings)
     bound = verdict.bound if settings.gbas.range_faults else None
     if bound and bound.terms:
-        errors.range_fault = verdict.post_fit_m[used], float(bound.terms.reach[1, 1:].max())
+        errors.range_fault = verdict.post_fit_m[used], float(bound.terms.reach[1, 1:].min()) + _SHARED_REACH
     protection = approach.protect(problem.los_enu[used], verdict.used[used], problem.clock[used], errors)
     vpl_m, lpl_m, hpl_m = map(float, protection.level)
     if not math.isfinite(vpl_m + hpl_m + (bound.hpl_m if bound else 0)):

@@ -158,7 +158,7 @@ def test_the_live_list_ignores_order_and_leaves_the_gps_wide_fault_unmonitored(g
     assert ours.separation.modes.keep[:gps].any(axis=0).all()
     assert 1e-8 < ours.p_not_monitored <= allocation.p_thres
     order = np.random.default_rng(3).permutation(gps + galileo)
-    shuffled = Problem(*(values[order] for values in astuple(sky)[:-1]))
+    shuffled = Problem(*(values[order] for values in astuple(sky)[:-2]))
     assert predict(shuffled, COMMITTED, allocation).level_enu_m == pytest.approx(ours.level_enu_m)
 
 

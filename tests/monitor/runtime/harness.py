@@ -1,6 +1,7 @@
 """Runs the real command line, and plays a real log to it as a live receiver would."""
 
 import json
+import signal
 import socket
 import subprocess
 import sys
@@ -27,7 +28,13 @@ def invoke(*arguments):
 @contextmanager
 def started(*arguments, **options):
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
-    with subprocess.Popen([*COMMAND, *map(str, arguments)], **options) as process:
+    # A suite that runs in the background ignores Ctrl-C, and its children would inherit that.
+    command = (
+        ["env", "--default-signal=INT", *COMMAND]
+        if signal.getsignal(signal.SIGINT) is signal.SIG_IGN
+        else COMMAND
+    )
+    with subprocess.Popen([*command, *map(str, arguments)], **options) as process:
         try:
             yield process
         finally:

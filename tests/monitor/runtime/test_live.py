@@ -65,7 +65,11 @@ def test_silence_turns_the_retained_status_unavailable_and_kill_turns_it_offline
     assert invoke("run", tmp_path / "raw", *EASY, "--jsonl", tmp_path / "again.jsonl").exit_code == 0
     assert lines(tmp_path / "again.jsonl") == as_replayed(lines(live))
     invoke("run", short_log(tmp_path), *EASY, "--jsonl", tmp_path / "file.jsonl")
-    assert lines(tmp_path / "file.jsonl") == as_replayed(lines(live))
+    # Only a live run, and its recording, know that the log is years older than this computer's clock.
+    timeless = [
+        r | {"notices": [n for n in r["notices"] if n["code"] != "clock_disagrees"]} for r in lines(live)
+    ]
+    assert lines(tmp_path / "file.jsonl") == as_replayed(timeless)
 
 
 def test_a_broker_that_is_down_at_first_and_restarts_during_a_fault_loses_no_alert(mosquitto, tmp_path):

@@ -19,7 +19,7 @@ from monitor.cli import main
 from monitor.geometry.frames import Place
 from monitor.results import Position, Result
 from monitor.settings import Settings
-from monitor.settings.models import AraimSettings
+from monitor.settings.models import AraimSettings, RangingSettings
 from tests.support import data
 
 SITE = Position(-35.31553876, 149.01004995, 800.032)
@@ -42,7 +42,7 @@ def used(result):
 
 
 def signals(result):
-    return {satellite.id: satellite.signals for satellite in result.satellites if satellite.used}
+    return {satellite.id: satellite.signals.count("+") for satellite in result.satellites if satellite.used}
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,12 @@ def test_a_recordings_ephemerides_give_the_levels_of_its_replay(names, epochs, t
         log.write_bytes(data(f"logs/{log.name}").read_bytes()[: 150_000 if "crx" in log.name else None])
     navigation = load_navigation(list(map(str, logs)), EPOCH)
     settings, compared = (
-        Settings(service="araim", antenna="airborne", araim=AraimSettings(levels="threshold")),
+        Settings(
+            service="araim",
+            antenna="airborne",
+            araim=AraimSettings(levels="threshold"),
+            ranging=RangingSettings(systems=("gps", "galileo")),
+        ),
         0,
     )
     for live in islice(replay(*logs, settings=settings), *epochs):
@@ -188,7 +193,7 @@ def test_utc_is_read_with_its_leap_seconds():
         (["missing.alm"], 1, "Cannot read missing.alm"),
         ([__file__], 1, "no YUMA or SEM almanac"),
         (["--service", "sbas"], 1, "needs the SBAS messages"),
-        (["--out", "R01"], 2, "'R01' is no GPS or Galileo"),
+        (["--out", "R01"], 2, "'R01' is no GPS, Galileo, BeiDou or QZSS"),
         (["galileo24", "galileo30"], 1, "both describe"),
         (["--step", "0.001"], 2, "lengthen --step"),
         (["-o", "day.doc"], 1, "Cannot draw"),

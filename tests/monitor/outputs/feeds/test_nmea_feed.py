@@ -33,7 +33,7 @@ def test_a_usable_fix_reads_back():
     assert list(found) == ["RMC", "GGA", "GNS", "GST", "GBS", "GFA"]
     rmc, gga, gns, gst, gbs, gfa = found.values()
     assert (rmc.status, rmc.posMode, rmc.navStatus, gga.quality) == ("A", "A", "S", 1)
-    assert (gns.posMode, gns.navStatus, gfa.integrity) == ("ANA", "S", "SVV")
+    assert (gns.posMode, gns.navStatus, gfa.integrity) == ("ANAA", "S", "SVV")
     assert f"{rmc.date}T{rmc.time}" == one.time[:19]
     assert (gga.alt + gga.sep, gga.sep) == pytest.approx((one.position.height_m, 19.0), abs=0.006)
     assert gga.numSV == sum(satellite.used for satellite in one.satellites)

@@ -101,8 +101,8 @@ def test_a_critical_satellite_is_one_without_which_the_level_is_over_its_limit()
     for seen in used:
         ranging = RangingSettings(ignore=(seen.id,))
         rest = simulate(USER, REFERENCES[:1], 15, ranging=ranging, **options)[-1]
-        # The level for one wrong range is estimated from above, so a near miss may count as critical.
-        assert rest.vpl_m > 0.9 * limit_m if seen.critical else rest.vpl_m <= limit_m
+        # The level for one wrong range is only estimated for each sky that lacks a satellite.
+        assert seen.critical == (rest.vpl_m > limit_m) or rest.vpl_m == pytest.approx(limit_m, rel=0.04)
     critical = [seen.id for seen in used if seen.critical]
     assert 0 < len(critical) < len(used) and last.details["critical_satellites"] == critical
     assert last.details["continuity_risk"] == pytest.approx(len(critical) * 4.278e-7, rel=1e-3)
