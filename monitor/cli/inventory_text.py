@@ -16,6 +16,7 @@ from monitor.settings import Settings
 Row = tuple[str, str]
 
 _FEWEST = 4  # satellites of each system: one constellation's fault is checked by the other alone
+_LOST_SHARE, _FEW_LOSSES = 0.05, 3  # a link is lossy above both
 
 
 def contents(inventory: Inventory) -> list[Row]:
@@ -61,10 +62,7 @@ def services(inventories: list[Inventory], settings: Settings) -> list[Row]:
     araim = " and ".join(f"{counts[system]} {system.row.name}" for system in System if counts[system])
     araim = araim.replace(" and ", ", ", araim.count(" and ") - 1)
     araim = f"yes: {araim} healthy satellites have ranges and ephemerides, {dual} of them on two frequencies."
-    if sum(count >= _FEWEST for count in counts.values()) < 2:
-        araim += " Vertical guidance needs two constellations, to cover a fault of a whole one."
-    if dual < len(usable) / 2:
-        araim += " On one frequency the ionosphere makes the levels large; a second one narrows them."
+    advice = _advice(receiver, counts, dual)
     if len(usable) <= _FEWEST:
         araim = f"no: {len(usable)} healthy satellites have ranges and ephemerides; checking takes 5."
     prns = ", ".join(map(str, sorted({prn for inventory in inventories for prn in inventory.sbas})))
@@ -77,7 +75,30 @@ def services(inventories: list[Inventory], settings: Settings) -> list[Row]:
     if receiver.station:
         gbas += " This source states its position, so it can be one."
     hint = l5_hint(receiver.tracked, settings)
-    return [("ARAIM", araim), ("SBAS", sbas), ("GBAS", gbas), *([("GPS L5", hint)] if hint else [])]
+    return [("ARAIM", araim), ("SBAS", sbas), ("GBAS", gbas), *([("GPS L5", hint)] if hint else []), *advice]
+
+
+def _advice(receiver: Inventory, counts: Counter[System], dual: int) -> list[Row]:
+    """What can be told without solving anything. `run` weighs the causes, and finds reflections too."""
+    found = []
+    if dual < counts.total() / 2:
+        found.append(
+            "On one frequency the ionosphere makes the levels large, so expect npa and not lpv. "
+            "Turn on SBAS or a second frequency, or use a receiver and an antenna that have one."
+        )
+    if sum(count >= _FEWEST for count in counts.values()) < 2:
+        found.append(
+            "Vertical guidance needs two constellations, to cover a fault of a whole one, or else SBAS. "
+            "Turn on every constellation (--configure does so on a u-blox), and supply their ephemerides."
+        )
+    stats, gaps = receiver.source.decoder.stats, receiver.gaps_s.total()
+    broken = stats.bad_frames > max(_LOST_SHARE * sum(stats.messages.values()), _FEW_LOSSES)
+    if broken or gaps > max(_LOST_SHARE * receiver.epochs, _FEW_LOSSES):
+        found.append(
+            f"The link loses data: there are {gaps:,} gaps and {stats.bad_frames:,} broken frames. "
+            "Use USB or a higher baud rate, or send fewer messages."
+        )
+    return [("Advice", words) for words in found]
 
 
 def _missing_for_all(inventories: list[Inventory]) -> str | None:

@@ -24,6 +24,7 @@ from monitor.results import Assessment, Notice, Position, ReceiverReport, Result
 from monitor.services.araim.forecast import AraimForecast
 from monitor.services.gbas.forecast import station_of
 from monitor.settings import Settings
+from monitor.settings.operations import LADDER
 from monitor.status.composer import Composer
 from monitor.status.requirements import settle, shortfalls
 
@@ -50,6 +51,12 @@ class Predictor:
     settings: Settings
     out: frozenset[int] = frozenset()
     single_frequency: bool = False
+
+    def __post_init__(self) -> None:
+        if self.settings.operation == "auto":
+            raise InputError(
+                "A prediction is for one operation, not auto. Name one, such as --operation npa."
+            )
 
     @cached_property
     def signals(self) -> Signals:
@@ -119,6 +126,25 @@ class Predictor:
             parts.append(f"GAST {settings.gbas.gast.upper()}; references: {station_of(settings).references}")
         return "; ".join(parts)
 
+    def caveats(self, span: Span) -> list[str]:
+        """What a reader must know before the figures."""
+        found = []
+        if names := self.navigation.nominal:
+            found.append(
+                f"NOMINAL ORBITS ({', '.join(names)}): these satellites are not where the real ones are, so "
+                "the times mean nothing.\nTo plan for a real day, give a current almanac."
+            )
+        ends = self.visibility.views([Place.at(0, 0, 0)], [span.start, span.end])
+        if self._old(ends, 0) or self._old(ends, 1):
+            found.append(
+                "OLD ALMANAC: satellites may have been moved or switched off since. Fetch a newer one."
+            )
+        if "araim" in self.services:
+            found.append(
+                "ARAIM's levels are the cautious (threshold) form. Those of a run are usually lower."
+            )
+        return found
+
     def warnings(self, span: Span, now: GpsTime | None = None) -> list[str]:
         """What may make the prediction wrong. `now` is given if the user chose no start."""
         ends = self.visibility.views([Place.at(0, 0, 0)], [span.start, span.end])
@@ -155,4 +181,6 @@ class Predictor:
                     assessment.position = site
                     assessment.notices += shortfalls(assessment, operation) + context
                     settle(assessment)
+                    if assessment.status.usable and operation in LADDER:  # no other is judged
+                        assessment.operations_met = [operation.name]
                 yield composer.result(time, self.navigation.leap_s, assessments, ReceiverReport())

@@ -127,7 +127,8 @@ def draw(moments: Sequence[Moment], step_s: float, operation: Operation, title: 
         if limit_m is not None:
             levels.plot(times, values_m, color=colour, label=f"{name}PL")
             levels.axhline(limit_m, color=colour, linestyle="--", label=f"{name}AL")
-    levels.set(ylabel="metres", ylim=(0, 2 * max(operation.hal_m, operation.val_m or 0)), title=title)
+    levels.set(ylabel="metres", title=title)
+    levels.set_ylim(bottom=0)
     # A risk far under any budget is drawn at the panel's floor.
     risk.semilogy(
         times, np.maximum([moment.risk for moment in moments], 1e-12), color="tab:purple", label="risk"

@@ -18,6 +18,7 @@ from matplotlib.patches import Patch
 from drivers.arrays import Bools, Floats
 from drivers.gpstime import DAY_S
 from monitor.analysis.report.log import STATUSES, Log
+from monitor.analysis.report.sky import CELL_AZ_DEG, CELL_EL_DEG
 from monitor.outputs.console.text import printable
 
 _INK, _DIM, _RULE = "#111a23", "#55626f", "#d8dee5"
@@ -169,6 +170,9 @@ def _levels(axes: Axes, log: Log, clock: _Clock, pair: tuple[str, ...]) -> None:
         for label, values_m, colour, style in curves
         if (values_m <= top_m).any()
     ]
+    if (beyond := (worst_m := np.fmax(level_m, error_m)) > top_m).any():
+        axes.broken_barh(clock.spans_of(beyond), (0.95 * top_m, 0.05 * top_m), fc=_RED, zorder=3)
+        handles.append(Patch(fc=_RED, label=f"off the scale, up to {np.ceil(worst_m[beyond].max()):,.0f} m"))
     axes.set_ylim(0, top_m)
     _heading(axes, f"{title}, m", handles)
 
@@ -191,9 +195,10 @@ def _risk(axes: Axes, log: Log, clock: _Clock) -> None:
         handles += axes.plot(
             *clock.curve(log.epochs["time_s"], exponent), style, color=colour, lw=1.2, label=name
         )
-    exponents = range(centre - 4, centre + 3, 2)
+    top = max(centre + 2, int(np.ceil(np.log10(np.clip(np.nanmax(log.epochs["risk"]), 1e-30, 1)))))
+    exponents = range(centre - 4, top + 1, 2 if top == centre + 2 else 3)
     axes.set_yticks(exponents, [f"{'≤' * (n == exponents[0])}1e{n}" for n in exponents])
-    axes.set_ylim(centre - 4.2, centre + 2)
+    axes.set_ylim(centre - 4.2, top + 0.2)
     _heading(axes, "Integrity risk", handles)
 
 
@@ -207,8 +212,11 @@ def stanford(log: Log) -> Figure | None:
     figure = Figure(figsize=(10.5, 4.5), layout="constrained")
     for axes, (title, level, limit, *columns) in zip(figure.subplots(1, 2), pairs, strict=False):
         values_m = np.array([epochs[column] for column in columns])
-        _stanford(axes, *values_m[:, np.isfinite(values_m).all(axis=0)])
-        axes.set(title=f"{title}, against {limit}", xlabel="True error, m", ylabel=f"{level}, m")
+        values_m, unit = values_m[:, np.isfinite(values_m).all(axis=0)], "m"
+        if np.ptp(values_m[1]) > 0:  # limits that change can share a diagram only as ratios
+            values_m, unit = values_m / np.maximum(values_m[1], 1e-3), f"as a share of {limit}"
+        _stanford(axes, *values_m)
+        axes.set(title=f"{title}, against {limit}", xlabel=f"True error, {unit}", ylabel=f"{level}, {unit}")
     if len(pairs) == 1:
         figure.axes[1].set_axis_off()
     return figure
@@ -248,22 +256,43 @@ def _stanford(axes: Axes, level_m: Floats, limit_m: Floats, error_m: Floats) -> 
     axes.grid(False)
 
 
-def sky(log: Log) -> Figure | None:
-    if not log.sky:
-        return None
+def _dome() -> tuple[Figure, Any]:
     figure = Figure(figsize=(5, 5.2), layout="constrained")
     axes: Any = figure.add_subplot(
         projection="polar", theta_direction=-1, theta_offset=np.pi / 2, rlim=(0, 90)
     )
     axes.set_rgrids((30, 60), ("60°", "30°"), angle=2)
     axes.set_thetagrids(range(0, 360, 90), tuple("NESW"))
-    az_deg, el_deg, kind = np.concatenate([np.array(track) for track in log.sky.values()]).T
+    return figure, axes
+
+
+def bad_ranges(log: Log) -> Figure | None:
+    if not log.sky.ranges:
+        return None
+    figure, axes = _dome()
+    grades = {0.05: ("under 5 %", "#dbe9f9"), 0.2: ("to 20 %", "#ffd978"), 0.5: ("to 50 %", "#f0803c")}
+    grades[np.inf] = ("more", _DARK_RED)
+    for (az_deg, el_deg), count in log.sky.ranges.items():
+        colour = next(c for most, (_, c) in grades.items() if log.sky.bad[az_deg, el_deg] < most * count)
+        place = np.radians(az_deg), CELL_EL_DEG, np.radians(CELL_AZ_DEG), 90 - el_deg - CELL_EL_DEG
+        axes.bar(*place, align="edge", color=colour, ec="#fff", lw=0.8)
+    axes.set_axisbelow(False)
+    handles = [Patch(fc=colour, label=words) for words, colour in grades.values()]
+    figure.legend(handles=handles, ncols=4, loc="outside lower center")
+    return figure
+
+
+def sky(log: Log) -> Figure | None:
+    if not log.sky.tracks:
+        return None
+    figure, axes = _dome()
+    az_deg, el_deg, kind = np.concatenate([np.array(track) for track in log.sky.tracks.values()]).T
     kinds = (("unused", "#b4bec8", "o", 2.5), ("used", _LEVEL, "o", 2.5), ("excluded", _FAULTS[0], "D", 5))
     crowded = len(kind) > 10_000
     for number, (_, colour, marker, size) in enumerate(kinds):
         place = np.radians(az_deg[kind == number]), 90 - el_deg[kind == number]
         axes.plot(*place, marker, color=colour, ms=size / (2.5 if crowded else 1), mew=0, rasterized=True)
-    for name, track in list(log.sky.items())[:200]:
+    for name, track in list(log.sky.tracks.items())[:200]:
         faulty = [point for point in track if point[2] == 2]
         if faulty or not crowded:
             azimuth_deg, elevation_deg, _ = (faulty or track)[-1]

@@ -34,6 +34,11 @@ class Notice(Struct, gc=False):
     subject: str | None = None
 
 
+class Advice(Struct, gc=False):
+    code: str = ""
+    message: str = ""
+
+
 class Place(Struct, gc=False):
     lat_deg: float | None = None
     lon_deg: float | None = None
@@ -91,6 +96,8 @@ class Line(Struct, kw_only=True):
     hal_m: float | None = None
     val_m: float | None = None
     excluded: list[str] = []
+    operations_met: list[str] | None = None  # None: of a release that judged one operation only
+    advice: list[Advice] = []
     services: dict[str, Service] | None = None
     satellites: Raw = Raw(b"[]")  # most of a line, and decoded only now and then
     assumptions: Raw = Raw(b"{}")

@@ -18,6 +18,8 @@ from drivers.errors import InputError
 from drivers.gpstime import WEEK_S
 from monitor.analysis.report import lines
 from monitor.analysis.report.lines import Line, Service
+from monitor.analysis.report.sky import Sky
+from monitor.outputs.wording import RUNGS, is_automatic, is_spoofing
 
 STATUSES = ("available", "caution", "unavailable", "alarm")
 _RANKS = {status: rank for rank, status in enumerate(STATUSES)}
@@ -25,7 +27,7 @@ _UNAVAILABLE = _RANKS["unavailable"]
 
 COLUMNS = (
     "time_s", "utc_s", "rank", "barred", "hpl_m", "vpl_m", "lpl_m", "emt_m", "hal_m", "val_m", "sigma_up_m",
-    "horizontal_m", "vertical_m", "risk", "budget", "cause",
+    "horizontal_m", "vertical_m", "risk", "budget", "cause", "met", "advice",
 )  # fmt: skip
 
 # These reasons hold for one operation. Any other bars the epoch from them all.
@@ -35,7 +37,7 @@ _LIMITS = frozenset((
 ))  # fmt: skip
 MOST_EPOCHS = 10_000_000  # nearly four months at 1 Hz, in about 4 GB of memory
 _STATIONS_NAMED = 10
-_SKY_EVERY_S = 30.0
+_MOST_ADVICE, _MOST_CAUSES = 10_000, 8  # different lists of causes, and the causes in one
 _GRACE_S = 1.5  # as the monitor's watchdog: a longer wait for an epoch is an outage
 _NO_ERROR, _NO_ACCURACY, _NO_RISK = lines.Error(), lines.Accuracy(), lines.Risk()
 
@@ -51,15 +53,32 @@ class Exclusion:
 
 
 @dataclass
+class Sign:
+    """One kind of sign of spoofing."""
+
+    message: str
+    first_s: float
+    last_s: float
+    epochs: int = 0
+
+
+@dataclass
 class Log:
-    """`epochs` has a field for each of COLUMNS, in order of time. `time_s` is GPS time."""
+    """`epochs` has a field for each of COLUMNS, in order of time. `time_s` is GPS time.
+
+    The column `met` has a bit for each of RUNGS, and is NaN where they were not judged.
+    """
 
     name: str
     station: str
     epochs: np.ndarray
     causes: list[tuple[str, str]]  # code and words, which the column `cause` counts into
     exclusions: list[Exclusion]
-    sky: dict[str, list[tuple[float, float, int]]]  # azimuth, elevation, and 0 unused, 1 used or 2 excluded
+    advice: list[tuple[str, ...]]  # lists of codes, which the column `advice` counts into
+    remedies: dict[str, str]
+    spoofing: dict[str, Sign]
+    automatic: bool  # the operation followed what was met
+    sky: Sky
     services: dict[str, Floats]  # (n, 4): leads, usable, HPL, VPL
     cautions: Counter[str]
     settings: list[dict[str, Any]]
@@ -145,14 +164,24 @@ def _or_nan(*values: float | None) -> list[float]:
     return [math.nan if value is None else value for value in values]
 
 
+def _met(line: Line) -> int | None:
+    """A prediction judges only the operation that it was asked about."""
+    if line.operations_met is None or any(notice.code == "predicted" for notice in line.notices):
+        return None
+    return sum(1 << bit for bit, name in enumerate(RUNGS) if name in line.operations_met)
+
+
 class _Gatherer:
     def __init__(self) -> None:
         self._values = array("d")
         self._causes: dict[tuple[str, str], int] = {}
         self._exclusions: list[Exclusion] = []
         self._out: dict[str, Exclusion] = {}
-        self._sky: dict[str, list[tuple[float, float, int]]] = defaultdict(list)
-        self._sky_s = -math.inf
+        self._sky = Sky()
+        self._advice: dict[tuple[str, ...], int] = {}
+        self._remedies: dict[str, str] = {}
+        self._spoofing: dict[str, Sign] = {}
+        self._automatic = False
         self._services: dict[str, array[float]] = defaultdict(lambda: array("d"))
         self._cautions: Counter[str] = Counter()
         self._settings: Counter[tuple[Any, ...]] = Counter()
@@ -168,7 +197,13 @@ class _Gatherer:
             time_s, utc_s, rank, not usable and self._barred(line), line.hpl_m, line.vpl_m, line.lpl_m,
             line.emt_m, line.hal_m, line.val_m, (line.accuracy or _NO_ACCURACY).up_m, error.horizontal_m,
             error.vertical_m, risk.total, risk.budget, None if usable else self._cause(line),
+            _met(line), self._advised(line),
         ))  # fmt: skip
+        self._automatic = self._automatic or is_automatic(line.notices)
+        for code, message in {n.code: n.message for n in line.notices if is_spoofing(n)}.items():
+            sign = self._spoofing.setdefault(code, Sign(message, time_s, time_s))
+            sign.first_s, sign.last_s = min(sign.first_s, time_s), max(sign.last_s, time_s)
+            sign.epochs += 1
         if usable and line.reasons:
             self._cautions.update(line.reasons)
         for name, one in (
@@ -192,20 +227,25 @@ class _Gatherer:
         words = next((notice.message for notice in line.notices if notice.code == code), "")
         return self._causes.setdefault((code, words or code.replace("_", " ")), len(self._causes))
 
+    def _advised(self, line: Line) -> int | None:
+        codes = tuple(one.code for one in line.advice[:_MOST_CAUSES])
+        if codes and codes not in self._advice and len(self._advice) < _MOST_ADVICE:
+            self._advice[codes] = len(self._advice)
+            for one in line.advice[:_MOST_CAUSES]:
+                self._remedies.setdefault(one.code, one.message)
+        return self._advice.get(codes)
+
     def _add_satellites(self, line: Line, time_s: float) -> None:
-        due = abs(time_s - self._sky_s) >= _SKY_EVERY_S or any(n not in self._out for n in line.excluded)
+        news = any(name not in self._out for name in line.excluded)
         self._out = {name: self._out.get(name) or self._begin(name, line) for name in line.excluded}
-        if not due and not self._out:
+        if not self._sky.due(time_s) and not self._out:
             return
         seen = lines.satellites(line)
         residuals_m = {satellite.id: satellite.residual_m for satellite in seen}
         for name, spell in self._out.items():
             spell.time_s.append(time_s)
             spell.residual_m += _or_nan(residuals_m.get(name))
-        for one in seen if due else ():
-            if one.az_deg is not None and one.el_deg is not None:
-                self._sky[one.id].append((one.az_deg, one.el_deg, 2 if one.id in self._out else one.used))
-                self._sky_s = time_s
+        self._sky.add(time_s, seen, self._out, news=news)
 
     def _begin(self, satellite: str, line: Line) -> Exclusion:
         why = next((notice.message for notice in line.notices if notice.subject == satellite), "")
@@ -220,6 +260,10 @@ class _Gatherer:
             epochs=epochs[np.argsort(epochs["time_s"], kind="stable")],
             causes=list(self._causes),
             exclusions=self._exclusions,
+            advice=list(self._advice),
+            remedies=self._remedies,
+            spoofing=self._spoofing,
+            automatic=self._automatic,
             sky=self._sky,
             services={key: np.frombuffer(rows).reshape(-1, 4) for key, rows in self._services.items()},
             cautions=self._cautions,

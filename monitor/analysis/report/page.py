@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 
 from monitor.analysis.report import figures
 from monitor.analysis.report.log import Log
+from monitor.analysis.report.sky import BAD_RESIDUAL_M
 from monitor.analysis.report.summary import Json, longest
+from monitor.outputs.wording import RUNGS, operation_name
 
 _ROWS = 40  # of outages and of exclusions; the JSON summary lists more
-_NAMES = {"enroute": "En route", "terminal": "Terminal", "lpv200": "LPV-200", "apv2": "APV-II"}
-_NAMES |= {"cat1": "CAT I", "cat3": "CAT III"}
 _ACRONYMS = ("hpl", "vpl", "lpl", "hal", "val", "lal", "emt", "sbas", "gbas")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -31,8 +31,10 @@ def page(log: Log, summary: Json) -> str:
         _tag("h1", title),
         _tag("p", f"{span} · {size} · {summary['source']}", "span"),
         _box("marks", _marks(summary)),
+        *_spoofing(summary),
         _box("cards", _cards(summary)),
         *_findings(summary),
+        _advice(summary),
         _image(figures.timeline, log, "Status, exclusions, protection levels and risk over time"),
         _box("columns", [_availability(summary), _accuracy(summary) + _continuity(summary)]),
         _outages(summary),
@@ -41,7 +43,8 @@ def page(log: Log, summary: Json) -> str:
         _section(
             "Stanford diagrams", stanford or _tag("p", "These need the true position: run with --truth.")
         ),
-        _box("columns", [_sky(log), _settings(summary)]),
+        _box("columns", [_sky(log), _bad_ranges(log)]),
+        _settings(summary),
         _tag("footer", f"gnss-integrity {version('gnss-integrity-monitor')}. Advisory only: not certified."),
     )
     style = (files("monitor.analysis.report") / "report.css").read_text(encoding="utf-8")
@@ -111,10 +114,6 @@ def _metres(value_m: float | None, form: str = ".1f") -> str:
     return "–" if value_m is None else f"{value_m:{form}} m"
 
 
-def _name(operation: str) -> str:
-    return _NAMES.get(operation, operation.upper())
-
-
 def _code(code: str) -> str:
     return " ".join(word.upper() if word in _ACRONYMS else word for word in code.split("_"))
 
@@ -147,6 +146,19 @@ def _cards(summary: Json) -> list[str]:
 
     settings, integrity = summary["settings"][0], summary["integrity"]
     limits = f"HAL {_metres(settings['hal_m'], 'g')}, VAL {_metres(settings['val_m'], 'g')}"
+    chosen = operation_name(settings["operation"])
+    if summary["automatic"]:
+        chosen, limits = "any operation (auto)", f"mostly {chosen}"
+    elif summary["availability"] < 0.5 and settings["operation"] in RUNGS:
+        below = [(n, summary["operations"][n]) for n in RUNGS[RUNGS.index(settings["operation"]) + 1 :]]
+        limits += next(
+            (
+                f". {operation_name(name)} was available {percent(one['availability'])} of the time."
+                for name, one in below
+                if not one["estimated"] and one["availability"] > summary["availability"]
+            ),
+            "",
+        )
     lost = f"{_duration(sum(summary['outage_causes_s'].values()))} in all"
     alarms = summary["status_epochs"]["alarm"]
     out = list({spell["satellite"]: None for spell in summary["exclusions"]})
@@ -157,13 +169,31 @@ def _cards(summary: Json) -> list[str]:
         over, ratio = integrity["over_level_epochs"], integrity["largest_error_to_level"]
         bound = (f"{over:,}", f"at worst {100 * ratio:.0f} % of the level", "bad" * bool(over))
     return [
-        card(f"Availability for {_name(settings['operation'])}", percent(summary["availability"]), limits),
+        card(f"Availability for {chosen}", percent(summary["availability"]), limits),
         card(
             "Outages", f"{summary['outage_count']:,}", lost + f", {alarms:,} epochs in alarm" * bool(alarms)
         ),
         card("Satellites excluded", excluded, spells, "caution" * bool(out)),
         card("Errors over the protection level", *bound),
     ]
+
+
+def _spoofing(summary: Json) -> Iterable[str]:
+    for sign in summary["spoofing"]:
+        span = f"{_count(sign['epochs'], 'epoch')} from {_when(sign['start'])} to {_when(sign['end'])} UTC"
+        yield _tag("p", f"SPOOFING SUSPECTED in {span}. {sign['message']}.", "spoofing")
+
+
+def _advice(summary: Json) -> str:
+    def item(one: Json) -> str:
+        named, first = _duration(one["duration_s"]), _duration(one["main_cause_s"])
+        times = f"A cause for {named}, and the main one for {first}."
+        return f"<li>{_tag('p', one['message'])}{_tag('p', times, 'span')}</li>"
+
+    items = "".join(map(item, summary["advice"][:_ROWS]))
+    silent_s = summary["no_data_s"]
+    note = f"For another {_duration(silent_s)}, no data arrived." if silent_s else ""
+    return _section("Why it was unavailable, and what to do", f"<ol>{items}</ol>", note) if items else ""
 
 
 def _findings(summary: Json) -> Iterable[str]:
@@ -185,7 +215,7 @@ def _findings(summary: Json) -> Iterable[str]:
 def _availability(summary: Json) -> str:
     rows = [
         (
-            _name(name),
+            operation_name(name),
             _metres(one["hal_m"], "g"),
             _metres(one["val_m"], "g"),
             percent(one["availability"]),
@@ -197,11 +227,12 @@ def _availability(summary: Json) -> str:
         )
         for name, one in summary["operations"].items()
     ]
-    note = (
-        "Shares of the whole time, with gaps in the data counted as unavailable. An estimate holds this "
-        "run's levels against another operation's limits and leaves out its risk budget; run with "
-        "--operation for the real figure."
-    )
+    note = "Shares of the whole time, with gaps in the data counted as unavailable."
+    if any(one["estimated"] for one in summary["operations"].values()):
+        note += (
+            " An estimate holds this run's levels against another operation's limits and leaves out its "
+            "risk budget; run with --operation for the real figure."
+        )
     return _section("Availability", _table("lrrrl", ("Operation", "HAL", "VAL", "Time", "Basis"), rows), note)
 
 
@@ -293,18 +324,32 @@ def _sky(log: Log) -> str:
     return _section("Sky", picture or _tag("p", "No satellite was placed."))
 
 
+def _bad_ranges(log: Log) -> str:
+    picture = _image(figures.bad_ranges, log, "The share of bad ranges in each part of the sky", "square")
+    note = (
+        f"The share of ranges that were excluded or over {BAD_RESIDUAL_M:g} m out. "
+        "No range came from the white parts. If a fixed antenna has bad ranges on one side, "
+        "move it away from what stands there, or above it."
+    )
+    return _section("Where ranges were bad", picture, note) if picture else ""
+
+
 def _settings(summary: Json) -> str:
     labels = {"isd": "Priors data", "injected": "Injected faults", "overrides": "Changed parameters"}
     rows = [("Services", ", ".join(summary["services"]).upper())]
     if (place := summary["position"]) and place.lat_deg is not None and place.lon_deg is not None:
         height = f"{_metres(place.height_m)} above the ellipsoid"
         rows.append(("First position", f"{place.lat_deg:.5f}°, {place.lon_deg:.5f}°, {height}"))
+    stated = None
     for one in summary["settings"][:_ROWS]:
         limits = f"HAL {_metres(one['hal_m'], 'g')}, VAL {_metres(one['val_m'], 'g')}"
         rows.append(
-            ("Operation", f"{_name(one['operation'])} ({limits}), for {_count(one['epochs'], 'epoch')}")
+            (
+                "Operation",
+                f"{operation_name(one['operation'])} ({limits}), for {_count(one['epochs'], 'epoch')}",
+            )
         )
-        rows += [
-            (labels.get(key, key.capitalize()), _words(value)) for key, value in one["assumptions"].items()
-        ]
+        if one["assumptions"] != stated:
+            stated = one["assumptions"]
+            rows += [(labels.get(key, key.capitalize()), _words(value)) for key, value in stated.items()]
     return _section("Settings", _table("lw", (), rows))

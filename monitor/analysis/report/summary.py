@@ -8,6 +8,7 @@ import numpy as np
 from drivers.arrays import Bools, Floats
 from monitor.analysis.report.lines import NEWEST_SCHEMA
 from monitor.analysis.report.log import STATUSES, Exclusion, Log
+from monitor.outputs.wording import RUNGS
 from monitor.settings.operations import OPERATIONS, Operation
 
 Json = dict[str, Any]
@@ -52,6 +53,17 @@ def summarise(log: Log) -> Json:
         "exclusion_count": len(exclusions),
         "exclusions": longest(exclusions, _LISTED),
         "settings": log.settings,
+        "automatic": log.automatic,
+        "advice": _advice(log),
+        "spoofing": [
+            {"code": code, "message": sign.message, "epochs": sign.epochs}
+            | {"start": _text(log, sign.first_s), "end": _text(log, sign.last_s)}
+            for code, sign in log.spoofing.items()
+        ],
+        "sky": [
+            {"az_deg": cell[0], "el_deg": cell[1], "ranges": count, "bad_ranges": log.sky.bad[cell]}
+            for cell, count in sorted(log.sky.ranges.items())
+        ],
     }
 
 
@@ -69,10 +81,14 @@ def _rounded(seconds: Counter[str]) -> dict[str, float]:
 
 
 def _warnings(log: Log) -> list[str]:
+    # Under `auto` the operation and its limits change by design.
+    kinds = (
+        {repr((one["replay"], one["assumptions"])) for one in log.settings} if log.automatic else log.settings
+    )
     doubts = (
         (log.unreadable, f"Lines left out as cut off or not results: {log.unreadable:,}."),
         (log.steps_back, f"Time repeats or goes back at {log.steps_back:,} places; the epochs are sorted."),
-        (len(log.settings) > 1, "The settings change within the file; each epoch is judged by its own."),
+        (len(kinds) > 1, "The settings change within the file; each epoch is judged by its own."),
         (log.schema > NEWEST_SCHEMA, f"The results are of a later release (schema {log.schema})."),
     )
     return [words for holds, words in doubts if holds]
@@ -84,11 +100,14 @@ def _share(log: Log, good: Bools) -> float:
 
 
 def _operation(log: Log, operation: Operation) -> Json:
-    """The monitored operation's availability is as recorded. Any other's is estimated from the levels."""
+    """As recorded. Where only one operation was judged, any other's is estimated from the levels."""
     epochs, limits = log.epochs, {"hal_m": operation.hal_m, "val_m": operation.val_m}
     own = {"operation": operation.name} | limits
-    if all(own.items() <= settings.items() for settings in log.settings):
+    if not log.automatic and all(own.items() <= settings.items() for settings in log.settings):
         return limits | {"availability": _share(log, log.usable), "estimated": False}
+    if not np.isnan(epochs["met"]).any():
+        met = (epochs["met"].astype(int) >> RUNGS.index(operation.name)) % 2 == 1
+        return limits | {"availability": _share(log, met), "estimated": False}
     if operation.vertical and np.isnan(epochs["val_m"]).all():  # such a run computes no VPL
         return limits | {"availability": None, "estimated": True}
     good = (epochs["barred"] == 0) & (epochs["hpl_m"] <= operation.hal_m)
@@ -99,6 +118,22 @@ def _operation(log: Log, operation: Operation) -> Json:
         if limit_m is not None:  # only some services have these
             good &= ~(epochs[column] > limit_m)
     return limits | {"availability": _share(log, good), "estimated": True}
+
+
+def _advice(log: Log) -> list[Json]:
+    """For how long each cause was named, and named first."""
+    advised = ~np.isnan(log.epochs["advice"])
+    totals_s = np.bincount(log.epochs["advice"][advised].astype(int), log.held_s[advised], len(log.advice))
+    named_s, first_s = dict.fromkeys(log.remedies, 0.0), dict.fromkeys(log.remedies, 0.0)
+    for codes, total_s in zip(log.advice, totals_s.tolist(), strict=True):
+        first_s[codes[0]] += total_s
+        for code in set(codes):
+            named_s[code] += total_s
+    return [
+        {"code": code, "message": log.remedies[code]}
+        | {"duration_s": round(named_s[code], 3), "main_cause_s": round(first_s[code], 3)}
+        for code in sorted(named_s, key=lambda code: (-first_s[code], -named_s[code]))
+    ]
 
 
 def _service(rows: Floats) -> Json:

@@ -75,7 +75,9 @@ def command(files: tuple[str, ...], site: str, figure: Path | None, **options: A
                 lines.write(msgspec.json.encode(result) + b"\n")
 
     title = _title(forecast, position)
-    parts = f"{title}\n{forecast.assumptions_text()}", timeline.course_text(moments, span.step_s)
+    caveats = forecast.caveats(span)
+    head = "\n\n".join(filter(None, (f"{title}\n{forecast.assumptions_text()}", "\n".join(caveats))))
+    parts = head, timeline.course_text(moments, span.step_s)
     click.echo(
         "\n\n".join([*parts, timeline.outages_text(moments, span.step_s)]), err=options["jsonl"] == "-"
     )
@@ -83,7 +85,8 @@ def command(files: tuple[str, ...], site: str, figure: Path | None, **options: A
         click.echo(f"Warning: {warning}", err=True)
     if figure is not None:
         with draft_of(figure) as draft:
-            timeline.draw(moments, span.step_s, forecast.settings.requirements(), title, draft)
+            heading = "\n".join([title, *(caveat.partition(":")[0] for caveat in caveats)])
+            timeline.draw(moments, span.step_s, forecast.settings.requirements(), heading, draft)
     if options["fail_on"] == "unavailable" and not all(moment.usable for moment in moments):
         click.get_current_context().exit(3)
 

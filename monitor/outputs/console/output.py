@@ -13,6 +13,7 @@ from drivers.links.background import Background, write_all
 from monitor.outputs.ageing import current
 from monitor.outputs.base import Health, Output
 from monitor.outputs.console.text import alert_line, printable, status_line
+from monitor.outputs.wording import fallback
 from monitor.results import Alert, Result
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ class Console(Output):
     def publish(self, result: Result, alerts: Sequence[Alert], expires_s: float = math.inf) -> None:
         last, self._latest, self._expires_s = self._latest, result, expires_s
         self.announce(alerts)
-        changed = last is None or (last.status, last.service) != (result.status, result.service)
+        changed = last is None or _gist(last) != _gist(result)
         if self._view is None and (changed or (last is not None and last.time is None)):
             self._shown_s = monotonic()
             self._writer.put(_Shown(result, expires_s))
@@ -133,6 +134,10 @@ class Console(Output):
             self._stream.write(text)
         else:
             write_all(file, text.encode(self._stream.encoding, "replace"))
+
+
+def _gist(result: Result) -> tuple[object, ...]:
+    return result.status, result.service, result.operation, fallback(result)
 
 
 def _line(item: str | Alert | _Shown) -> str:

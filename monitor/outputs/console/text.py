@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 
+from monitor.outputs.wording import ladder
 from monitor.results import Alert, Position, Result
 
 _NO_TIME = "-" * 24
@@ -28,6 +29,8 @@ def status_line(result: Result) -> str:
         f"{result.status.upper():11}",
         f"{result.operation} by {result.service}",
     ]
+    if words := ladder(result):
+        parts.append(words)
     if result.hpl_m is not None:
         parts += [f"HPL {metres(result.hpl_m)}", f"VPL {metres(result.vpl_m)}"]
     if result.position is None and result.receiver.position is not None:

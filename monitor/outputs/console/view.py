@@ -11,6 +11,7 @@ from rich.text import Text
 
 from monitor.outputs.base import Health
 from monitor.outputs.console.text import alert_line, metres, place, printable
+from monitor.outputs.wording import is_spoofing, ladder
 from monitor.results import Alert, Result, Satellite, Severity, Status
 
 _COLOURS = {
@@ -62,10 +63,13 @@ def panel(result: Result, health: Health) -> Panel:
     headline = Text.assemble(
         (f" {result.status.upper() if result.time else 'NO DATA'} ", f"bold reverse {colour}"),
         f"  {result.operation} by {result.service}  {result.time or ''}",
+        ("  SPOOFING SUSPECTED" if any(map(is_spoofing, result.notices)) else "", "bold bright_red"),
         ("  REPLAY" if result.replay else "", "bold magenta"),
         ("  INJECTED FAULT" if result.assumptions.injected else "", "bold magenta"),
     )
     notices = [Text(printable(n.message), _SEVERITY_COLOURS[n.severity]) for n in result.notices[:4]]
+    if words := ladder(result):
+        notices.insert(0, Text(words, "bold"))
     grid = Table.grid(padding=(0, 2))
     grid.add_column(style="dim", no_wrap=True)
     for label, value in _rows(result, health):
@@ -78,6 +82,7 @@ def _rows(result: Result, health: Health) -> list[tuple[str, RenderableType]]:
     rows: list[tuple[str, RenderableType]] = [("HPL", _level(result.hpl_m, result.hal_m))]
     if result.val_m is not None:
         rows.append(("VPL", _level(result.vpl_m, result.val_m)))
+    rows += [("" if n else "Advice", printable(one.message)) for n, one in enumerate(result.advice[:3])]
     if risk := result.risk:
         rows.append(("Risk", f"{risk.total:.1e} in {risk.period_s:g} s, of a budget of {risk.budget:g}"))
     if result.position:
@@ -125,6 +130,6 @@ def _progress(result: Result, health: Health) -> Table:
         ProgressBar(total=1.0, completed=share, width=30),
         f"{share:4.0%}",
         result.time or "",
-        Text(result.status.value, _COLOURS[result.status]),
+        Text(ladder(result) or result.status.value, _COLOURS[result.status]),
     )
     return line

@@ -15,7 +15,7 @@ import msgspec
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from drivers.errors import InputError
-from monitor.outputs.ageing import TOO_OLD, time_to_alert_s, withdrawn
+from monitor.outputs.ageing import TOO_OLD, current, offers, time_to_alert_s, withdrawn
 from monitor.outputs.base import VALID_FOR_S, Health, LinkHealth, Output
 from monitor.outputs.mqtt.address import BrokerAddress, topic
 from monitor.outputs.mqtt.client import Client, connect
@@ -70,18 +70,20 @@ class MqttOutput(Output):
                 raise InputError(self._problem)
 
     def publish(self, result: Result, alerts: Sequence[Alert], expires_s: float = math.inf) -> None:
+        if not result.status.usable:  # late bad news is still sent, but without the lesser operations
+            result = current(result, expires_s)
         last, self._latest = self._latest, Dated(result, expires_s)
         if result.time is not None:  # a pipe may have a receiver behind it
             self._outbox.live = self._live or expires_s < math.inf
         now_s = monotonic()
-        news = last is None or _gist(last.result) != _gist(result)
+        news = last is None or _is_news(last.result, result)
         if news or now_s > self._due_s or self._outbox.status:
             self._queue_status(self._latest, news=news)
             # A status of late data holds only briefly, so it is renewed sooner.
-            self._due_s = min(now_s + 0.9, (now_s + expires_s) / 2 if result.status.usable else math.inf)
+            self._due_s = min(now_s + 0.9, (now_s + expires_s) / 2 if offers(result) else math.inf)
             self._repeat_s = now_s + 1.2  # so that at 1 Hz the next epoch comes before the repeat
         if result.time is not None:
-            until_s = expires_s if result.status.usable else math.inf
+            until_s = expires_s if offers(result) else math.inf
             self._outbox.put_epoch(Epoch(self._encode(result), until_s, now_s))
         self.announce(alerts)
 
@@ -248,7 +250,7 @@ class MqttOutput(Output):
         """A subscriber counts validity from arrival, so the time on the way is taken off."""
         result, left_s = dated.result, dated.expires_s - monotonic()
         valid_for_s = math.floor(1000 * min(left_s - transit_s, VALID_FOR_S)) / 1000
-        if valid_for_s <= 0 or not result.status.usable:
+        if valid_for_s <= 0 or not offers(result):
             result, valid_for_s = withdrawn(result, TOO_OLD), VALID_FOR_S
         status = StatusMessage.of(result, self._links)
         status.sent_at, status.valid_for_s = _now(), valid_for_s
@@ -261,6 +263,10 @@ class MqttOutput(Output):
         status = StatusMessage(station=self._station, replay=not self._live, status="offline")
         status.reasons, status.sent_at = ["offline"], sent_at
         return self._encode(status)
+
+
+def _is_news(last: Result, result: Result) -> bool:
+    return _gist(last) != _gist(result) or not set(last.operations_met) <= set(result.operations_met)
 
 
 def _gist(result: Result) -> tuple[object, ...]:

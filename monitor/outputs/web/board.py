@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from drivers.gpstime import WEEK_S
 from monitor.outputs.base import VALID_FOR_S
 from monitor.outputs.payloads import StatusMessage
+from monitor.outputs.wording import RUNGS, is_spoofing, ladder, operation_name
 from monitor.results import Alert, Result, Severity, Status
 
 MAX_STATIONS = 2000
@@ -31,6 +32,8 @@ class Point(NamedTuple):
     horizontal_m: float | None
     vertical_m: float | None
     risk: float | None
+    hal_m: float | None  # the limits change under `--operation auto`
+    val_m: float | None
 
 
 class Station:
@@ -40,6 +43,7 @@ class Station:
         self.expires_s = -math.inf
         self.measured_s = -math.inf  # when its latest epoch was at the antenna, as far as can be told
         self.epochs = dict.fromkeys(Status, 0)
+        self._met = dict.fromkeys(RUNGS, 0)  # epochs
         self.raised = dict.fromkeys(Severity, 0)
         self.status: StatusMessage | None = None
         self._epoch: Result | None = None
@@ -55,6 +59,8 @@ class Station:
     def take_epoch(self, result: Result, now_s: float) -> None:
         self._epoch, self._epoch_s = result, now_s
         self.epochs[result.status] += 1
+        for name in self._met.keys() & result.operations_met:
+            self._met[name] += 1
         if result.gps_week is not None and result.gps_tow_s is not None and 0 <= result.gps_tow_s < WEEK_S:
             self._plot(_point(result, result.gps_week % 2**16 * WEEK_S + round(result.gps_tow_s)))
         self._touch()
@@ -81,14 +87,21 @@ class Station:
         )  # the names of overrides are enough here, and their values can be anything
         assumptions = stated and replace(stated, overrides=dict.fromkeys(stated.overrides))
         more = {"notices": notices[:1], "assumptions": assumptions}
-        return entry | {name: getattr(status, name) for name in shown} | more
+        return entry | {name: getattr(status, name) for name in shown} | more | _words(status)
 
     def view(self, now_s: float, *, full: bool) -> dict[str, Any]:
         view = {"name": self.name, "valid_for_s": max(self.expires_s - now_s, 0.0), "latest": self.status}
+        if self.status is not None:
+            view |= _words(self.status)
         if not full:
             return view
         more = {"epoch": self.matching_epoch(now_s), "history": list(self._history)}
-        return view | more | {"alerts": list(self._alerts)}
+        return view | more | {"alerts": list(self._alerts), "shares": self._shares()}
+
+    def _shares(self) -> list[tuple[str, float]]:
+        """Per cent of the epochs so far, rounded down, for each operation that was ever met."""
+        total = sum(self.epochs.values())
+        return [(operation_name(name), 1000 * n // total / 10) for name, n in self._met.items() if n]
 
     def matching_epoch(self, now_s: float) -> Result | None:
         """Epochs travel apart from the status and can be lost, so an old one is never shown beside it."""
@@ -113,10 +126,25 @@ class Station:
         self._changed.clear()
 
 
+def _words(status: StatusMessage) -> dict[str, Any]:
+    sign = next((notice.message for notice in status.notices if is_spoofing(notice)), None)
+    return {"ladder": ladder(status), "spoofing": sign}
+
+
 def _point(result: Result, gps_s: int) -> Point:
     across_m, up_m = (result.error.horizontal_m, result.error.vertical_m) if result.error else (None, None)
     risk = result.risk.total if result.risk else None
-    return Point(gps_s, _RANK[result.status], result.hpl_m, result.vpl_m, across_m, up_m, risk)
+    return Point(
+        gps_s,
+        _RANK[result.status],
+        result.hpl_m,
+        result.vpl_m,
+        across_m,
+        up_m,
+        risk,
+        result.hal_m,
+        result.val_m,
+    )
 
 
 class Board:

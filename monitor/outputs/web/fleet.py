@@ -16,7 +16,8 @@ from monitor.outputs.mqtt.address import BrokerAddress
 from monitor.outputs.mqtt.client import Client, connect
 from monitor.outputs.payloads import StatusMessage
 from monitor.outputs.web.board import MAX_STATIONS, Board, Station
-from monitor.results import Alert, Notice, Result, Severity, Status
+from monitor.outputs.wording import fallback
+from monitor.results import Alert, Assessment, Notice, Result, Severity, Status
 from monitor.settings.operations import OPERATIONS
 
 _log = logging.getLogger(__name__)
@@ -130,15 +131,15 @@ class Fleet:
         elif kind == "alert":
             station.take_alert(_ALERT.decode(payload))
         else:
-            epoch = _EPOCH.decode(payload)
-            station.take_epoch(
-                epoch if _within_limits(epoch) else withdrawn(epoch, _AT_ODDS), self._caught_up_s
-            )
+            station.take_epoch(_checked(_EPOCH.decode(payload)), self._caught_up_s)
 
     def _take_status(self, station: Station, status: StatusMessage, retained: bool) -> None:
         name, expires_s = station.name, -math.inf
-        if status.status in _USABLE and not _within_limits(status):
+        if status.status in _USABLE and not _within_limits(status, status):
+            status.operations_met = []
             status.status, status.reasons, status.notices = "unavailable", [_AT_ODDS.code], [_AT_ODDS]
+        if retained or status.status in ("offline", "alarm"):
+            status.operations_met = []
         if status.status == "offline":
             self._lateness.pop(name, None)  # it may come back with another clock
         elif not retained and status.valid_for_s is not None:
@@ -155,15 +156,24 @@ class Fleet:
 
 
 def _longest_validity_s(status: StatusMessage) -> float:
-    operation = OPERATIONS.get(status.operation or "") if status.status in _USABLE else None
+    name = status.operation if status.status in _USABLE else fallback(status)
+    operation = OPERATIONS.get(name or "")
     return min(operation.time_to_alert_s if operation else math.inf, _LONGEST_VALIDITY_S)
 
 
-def _within_limits(said: StatusMessage | Result) -> bool:
+def _checked(epoch: Result) -> Result:
+    """The services are shown side by side, so each is held to the limits."""
+    for name, service in (services := epoch.services or {}).items():
+        if service.status.usable and not _within_limits(service, epoch):
+            services[name] = withdrawn(service, _AT_ODDS)
+    return withdrawn(epoch, _AT_ODDS) if epoch.status.usable and not _within_limits(epoch, epoch) else epoch
+
+
+def _within_limits(said: StatusMessage | Assessment, limits: StatusMessage | Result) -> bool:
     """Anyone may publish on a broker, so a station's word is checked against its own figures."""
-    pairs = [(said.hpl_m, said.hal_m)]
-    if said.val_m is not None:
-        pairs.append((said.vpl_m, said.val_m))
+    pairs = [(said.hpl_m, limits.hal_m)]
+    if limits.val_m is not None:
+        pairs.append((said.vpl_m, limits.val_m))
     if said.risk is not None:
         pairs.append((said.risk.total, said.risk.budget))
     return all(value is not None and limit is not None and 0 <= value <= limit for value, limit in pairs)

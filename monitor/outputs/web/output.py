@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Sequence
 from time import monotonic
 
-from monitor.outputs.ageing import time_to_alert_s
+from monitor.outputs.ageing import current, offers, time_to_alert_s
 from monitor.outputs.base import VALID_FOR_S, Health, LinkHealth, Output
 from monitor.outputs.payloads import StatusMessage
 from monitor.outputs.web.board import Board, Station
@@ -31,8 +31,10 @@ class WebOutput(Output):
 
     def publish(self, result: Result, alerts: Sequence[Alert], expires_s: float = math.inf) -> None:
         now_s = monotonic()
+        if not result.status.usable:  # late bad news is still shown, but without the lesser operations
+            result = current(result, expires_s)
         self._status = StatusMessage.of(result, self._links)
-        self._last_s = expires_s if result.status.usable else math.inf
+        self._last_s = expires_s if offers(result) else math.inf
         self._station.take_status(self._status, min(now_s + VALID_FOR_S, self._last_s))
         if result.time is not None:
             self._station.take_epoch(result, now_s)

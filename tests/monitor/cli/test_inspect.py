@@ -11,6 +11,8 @@ from tests.support import data
     ("name", "expected"),
     [
         ("ubx-f9p-oxford-egnos.ubx", ["RXM-RAWX × 114", "PRN 123", "ARAIM yes", "SBAS yes", "2021-10-24"]),
+        ("ubx-dualfreq-5hz-lossy.ubx", ["Advice The link loses data"]),
+        ("ubx-l1-static-coldstart.ubx", ["Advice On one frequency"]),
         ("nmea-only.nmea", ["Receiver's fix 35.8729", "Sky G18", "ARAIM no: integrity needs raw"]),
         ("rtcm-legacy-1004.rtcm3", ["unknown week", "--date", "1C on 9", "35.87298885, 138.38966547"]),
         ("ubx-x20p-sfrbx-only.ubx", ["LNAV for", "Name it after the receiver's log"]),

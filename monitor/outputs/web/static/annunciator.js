@@ -1,5 +1,5 @@
 // The lamp, the two gauges and the marks above them.
-import { byId, html, redraw, setText } from "./dom.js";
+import { byId, html, redraw, setOrHide, setText } from "./dom.js";
 import { STATES, level, marks, operation, symbol } from "./status.js";
 
 const LIMIT_AT = 80; // per cent of a gauge's length, as in the style sheet
@@ -7,17 +7,22 @@ const LIMIT_AT = 80; // per cent of a gauge's length, as in the style sheet
 function gauge(name, limitName, metres, limit, usable) {
   const known = metres != null && limit != null;
   const over = known && metres > limit;
+  const beyond = known && LIMIT_AT * metres > 100 * limit;
   const bar = html("div", { class: "bar" });
   bar.style.width = known ? `${Math.min((LIMIT_AT * metres) / limit, 100)}%` : 0;
-  const classes = ["gauge", limit != null && "limited", over ? "over" : usable && "good"].filter(Boolean);
+  const classes = ["gauge", limit != null && "limited", over ? "over" : usable && "good", beyond && "beyond"].filter(Boolean);
   return html("div", { class: classes.join(" "), id: name.toLowerCase() },
     html("span", { class: "label" }, name),
     html("span", { class: "value" }, metres == null ? "–" : `${level(metres)} m`),
     html("div", { class: "track" }, bar),
-    html("span", { class: "limit" }, limit == null ? "\u00a0" : `${over ? "OVER " : ""}${limitName} ${limit} m`));
+    html("span", { class: "limit" }, limit == null ? (metres == null ? "\u00a0" : "not for guidance") : `${over ? "OVER " : ""}${limitName} ${limit} m`));
 }
 
-export function drawAnnunciator({ state, reason, more, live }, latest) {
+export function drawAnnunciator({ state, reason, more, live }, station) {
+  const latest = station?.latest;
+  const sign = live && station.spoofing;
+  setOrHide(byId("spoofing"), sign == null ? "" : `SPOOFING SUSPECTED${sign === reason ? "" : ` · ${sign}`}`);
+  setOrHide(byId("ladder"), live ? station.ladder : "");
   byId("annunciator").dataset.state = state;
   setText(byId("word"), STATES[state].word);
   redraw(byId("symbol"), state, symbol);

@@ -54,6 +54,7 @@ function draw() {
   drawMarks(station?.latest);
   let live = null;
   if (view === "stations") {
+    byId("spoofing").hidden = true;
     const judged = (link.answer?.stations ?? []).map((one) => [one, judge(one.status && one, link.fresh(one.valid_for_s), problem)]);
     drawOverview(judged, problem ?? (link.answer ? link.answer.warning : "Connecting"));
     sound(judged.map(([one, verdict]) => [one.name, verdict.state]));
@@ -61,7 +62,7 @@ function draw() {
     const fresh = link.fresh(station?.valid_for_s);
     const verdict = judge(station?.latest, fresh, problem);
     live = verdict.live;
-    drawAnnunciator(verdict, station?.latest);
+    drawAnnunciator(verdict, station);
     sound(station ? [[station.name, verdict.state]] : []);
     if (view === "ground") drawGround(station, live, fresh);
   }

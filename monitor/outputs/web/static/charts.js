@@ -1,7 +1,9 @@
-// Levels, status and risk over time. A point is [GPS seconds, rank, HPL, VPL, H error, V error, risk].
+// Levels, status and risk over time. A point is [GPS seconds, rank, HPL, VPL, H error, V error, risk,
+// HAL, VAL].
 import { byId, svg } from "./dom.js";
+import { level } from "./status.js";
 
-const [TIME, RANK, HPL, VPL, H_ERROR, V_ERROR, RISK] = [0, 1, 2, 3, 4, 5, 6];
+const [TIME, RANK, HPL, VPL, H_ERROR, V_ERROR, RISK, HAL, VAL] = [0, 1, 2, 3, 4, 5, 6, 7, 8];
 const RANKS = ["available", "caution", "unavailable", "alarm"];
 const LEFT = 52;
 const RIGHT = 6;
@@ -35,12 +37,12 @@ function ticks(axis, width) {
   return found;
 }
 
-// Unbroken runs of [x, y]: a line never bridges a gap or an epoch without a value.
-function runs(axis, column, x, y) {
+// Unbroken runs of [x, y]: a line never bridges a gap, or an epoch whose value is missing or not `wanted`.
+function runs(axis, column, x, y, wanted = () => true) {
   const found = [];
   let before = -Infinity;
   for (const point of axis.points) {
-    if (point[column] === null) {
+    if (point[column] === null || !wanted(point[column])) {
       before = -Infinity;
       continue;
     }
@@ -64,22 +66,30 @@ const timeLabels = (axis, { x, width }, y) =>
   ticks(axis, width).filter(([time]) => x(time) > LEFT + 16 && x(time) < width - 24)
     .map(([time, label]) => svg("text", { x: x(time), y, "text-anchor": "middle" }, label));
 
-function drawLevel(element, axis, title, levelColumn, errorColumn, limitName, limit) {
+function drawLevel(element, axis, title, levelColumn, errorColumn, limitColumn, limitName, limit) {
   const { width, height, x } = frame(element, axis);
   const largest = Math.max(1, ...axis.points.flatMap((point) => [point[levelColumn], point[errorColumn]]));
   // The limit stays in view unless it would flatten the curves, and a wild level does not flatten the limit.
   const limitShown = limit > 0 && limit < 6 * largest;
-  const wanted = limitShown ? Math.min(Math.max(largest, 1.15 * limit), 2 * limit) : largest;
+  const values = axis.points.map((point) => point[levelColumn]).filter((value) => value !== null);
+  const usual = Math.max(values.at(-1) ?? 0, 1.25 * (values.sort((a, b) => a - b)[values.length >> 1] ?? 0));
+  const wanted = limitShown ? Math.min(Math.max(largest, 1.2 * limit), Math.max(2 * limit, usual)) : largest;
   const decade = 10 ** Math.floor(Math.log10(wanted / 4));
   const step = decade * [1, 2, 2.5, 5, 10].find((factor) => wanted <= 4.0001 * factor * decade);
   const count = Math.ceil(wanted / step);
-  const y = (metres) => height - 6 - Math.min(metres / (count * step), 1) * (height - 6 - TOP);
-  const levels = runs(axis, levelColumn, x, y);
+  const y = (metres) => height - 6 - (metres / (count * step)) * (height - 6 - TOP);
+  const fits = (metres) => metres <= count * step * 1.0001;
+  const [levels, errors, limits] = [levelColumn, errorColumn, limitColumn].map((column) => runs(axis, column, x, y, fits));
+  const beyond = [levelColumn, errorColumn].flatMap((column) => runs(axis, column, x, () => TOP, (metres) => !fits(metres)));
+  const steady = axis.points.every((point) => point[limitColumn] === limit);
+  const [limitRule, limitLabel] = limitShown ? limitLine(y(limit), width, `${limitName} ${limit} m`) : [];
   element.replaceChildren(
     ...Array.from({ length: count + 1 }, (_, i) => gridLine(y(i * step), width, `${+(i * step).toFixed(2)}`)).flat(),
     ...ticks(axis, width).map(([time]) => svg("path", { class: "grid", d: `M${x(time)},${TOP}V${y(0)}` })),
-    area(levels, y(0)), line(levels, "level"), line(runs(axis, errorColumn, x, y), "error"),
-    ...(limitShown ? limitLine(y(limit), width, `${limitName} ${limit} m`) : []),
+    area(levels, y(0)), line(levels, "level"), line(errors, "error"), line(beyond, "beyond"),
+    ...[steady ? limitRule : line(limits, "limit"), limitLabel].filter(Boolean),
+    svg("text", { class: "title off", x: width - RIGHT, y: 13, "text-anchor": "end" },
+      beyond.length > 0 && `▲ ${width < 420 ? "" : "off the scale, "}up to ${level(largest)} m`),
     svg("text", { class: "title", x: LEFT, y: 13 }, title));
 }
 
@@ -103,13 +113,16 @@ function drawRibbon(element, axis) {
 function drawRisk(element, axis, budget) {
   const box = frame(element, axis);
   const centre = Math.round(Math.log10(budget > 0 ? budget : 1e-7));
-  const [low, high] = [centre - 4, centre + 2];
+  const worst = Math.log10(Math.min(Math.max(0, ...axis.points.map((point) => point[RISK])), 1));
+  const decades = Math.max(Math.ceil((worst - centre + 4) / 3), 2); // between grid lines, so that the worst fits
+  const low = Math.min(centre - 4, -3 * decades);
+  const high = low + 3 * decades;
   const y = (risk) => {
     const share = (Math.min(Math.max(Math.log10(Math.max(risk, 0)), low), high) - low) / (high - low);
     return box.height - 22 - share * (box.height - 32);
   };
   element.replaceChildren(
-    ...[0, 2, 4, 6].flatMap((i) => gridLine(y(10 ** (low + i)), box.width, `${i ? "" : "≤"}1e${low + i}`)),
+    ...[0, decades, 2 * decades, 3 * decades].flatMap((i) => gridLine(y(10 ** (low + i)), box.width, `${i ? "" : "≤"}1e${low + i}`)),
     line(runs(axis, RISK, box.x, y), "level"),
     ...(budget > 0 ? limitLine(y(budget), box.width, `budget ${budget.toExponential()}`) : []),
     ...timeLabels(axis, box, box.height - 4));
@@ -126,8 +139,8 @@ export function drawCharts(name, points, status) {
   known.budget = status?.risk?.budget ?? known.budget;
 
   const axis = timeline(points, known.utcOffsetS);
-  drawLevel(byId("horizontal"), axis, "Horizontal, m", HPL, H_ERROR, "HAL", known.hal);
-  drawLevel(byId("vertical"), axis, "Vertical, m", VPL, V_ERROR, "VAL", known.val);
+  drawLevel(byId("horizontal"), axis, "Horizontal, m", HPL, H_ERROR, HAL, "HAL", known.hal);
+  drawLevel(byId("vertical"), axis, "Vertical, m", VPL, V_ERROR, VAL, "VAL", known.val);
   drawRibbon(byId("ribbon"), axis);
   drawRisk(byId("risk"), axis, known.budget);
 }

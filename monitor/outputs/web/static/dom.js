@@ -17,6 +17,11 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
+export function setOrHide(element, text) {
+  setText(element, text);
+  element.hidden = !text;
+}
+
 const drawnFrom = new WeakMap();
 
 // Rebuilds an element's children only when `data` has changed, which keeps selections, focus and clicks.

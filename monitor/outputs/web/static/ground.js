@@ -1,6 +1,6 @@
 // The ground view's panels. With no current data, only the history and the alert log remain.
 import { drawCharts } from "./charts.js";
-import { byId, html, redraw, setText } from "./dom.js";
+import { byId, html, redraw, setOrHide, setText } from "./dom.js";
 import { drawSky, kindOf } from "./sky.js";
 import { chip, clock, fixed, level } from "./status.js";
 
@@ -85,6 +85,11 @@ export function drawGround(station, live, fresh) {
   const seen = epoch?.satellites ?? [];
   setText(byId("count"), epoch ? `${seen.filter((one) => one.used).length} of ${seen.length} used` : "");
   setText(byId("risk-now"), live?.risk ? `${chance(live.risk.total)} in ${live.risk.period_s} s` : "");
+  const shares = (station?.shares ?? []).map(([name, percent]) => `${name} ${fixed(percent)} %`.replaceAll(" ", "\u00a0"));
+  setOrHide(byId("shares"), shares.length ? `Share of the epochs so far that met each operation: ${shares.join(" · ")}` : "");
+  const advice = live?.advice ?? [];
+  byId("advice").parentElement.hidden = advice.length === 0;
+  redraw(byId("advice"), advice, () => advice.map((one) => html("li", {}, one.message)));
   redraw(byId("services"), epoch, services);
   redraw(byId("facts"), epoch, facts);
   redraw(byId("satellites"), epoch, satellites);

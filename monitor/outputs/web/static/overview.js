@@ -1,5 +1,5 @@
 // Every station on the broker, worst first.
-import { byId, html, redraw, setText } from "./dom.js";
+import { byId, html, redraw, setOrHide, setText } from "./dom.js";
 import { STATES, chip, level, marks, operation } from "./status.js";
 
 const tiles = new Map();
@@ -7,7 +7,8 @@ const byName = new Intl.Collator("en", { numeric: true }).compare;
 
 function addTile(name) {
   const tile = html("a", { class: "tile", href: `#ground/${encodeURIComponent(name)}` },
-    html("span", { class: "chip" }), html("b", {}, name), html("span"), html("small"), html("span", { class: "mark" }));
+    html("span", { class: "chip" }), html("b", {}, name), html("span", { class: "spoofing" }),
+    html("span", { class: "ladder" }), html("span"), html("small"), html("span", { class: "mark" }));
   const next = [...tiles.keys()].filter((other) => byName(other, name) > 0).sort(byName)[0];
   byId("tiles").insertBefore(tile, tiles.get(next) ?? null);
   tiles.set(name, tile);
@@ -16,12 +17,14 @@ function addTile(name) {
 
 // A tile is changed in place, so that a click that spans an update still lands.
 function update(tile, station, { state, reason, live }) {
-  const [head, , levels, why, mark] = tile.children;
+  const [head, , spoofing, ladder, levels, why, mark] = tile.children;
   if (tile.dataset.state !== state) {
     tile.dataset.state = state;
     tile.style.order = -STATES[state].rank;
     head.replaceChildren(...chip(state).childNodes);
   }
+  setOrHide(spoofing, live && station.spoofing !== null ? "SPOOFING SUSPECTED" : "");
+  setOrHide(ladder, live ? station.ladder : "");
   setText(levels, `HPL ${level(live?.hpl_m)} · VPL ${level(live?.vpl_m)}`);
   setText(why, state === "available" ? operation(station) : reason);
   tile.title = `${station.name}: ${reason}`;
@@ -50,6 +53,5 @@ export function drawOverview(judged, problem) {
     .filter(([, number]) => number > 0);
   redraw(byId("tally"), tally, () => tally.map(([state, number]) => chip(state, `${number} ${STATES[state].word}`)));
   const trouble = problem ?? (judged.length ? "" : "No station has published on this broker yet");
-  setText(byId("trouble"), trouble);
-  byId("trouble").hidden = !trouble;
+  setOrHide(byId("trouble"), trouble);
 }

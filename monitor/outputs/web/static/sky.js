@@ -3,6 +3,7 @@ import { byId, html, svg } from "./dom.js";
 
 const RADIUS = 150;
 const APART = 27;
+const CROWD = 28; // with more satellites than this, the markers shrink
 
 export function kindOf(satellite, excluded) {
   if (excluded.includes(satellite.id)) return "excluded";
@@ -32,11 +33,11 @@ const grid = () => [
 ];
 
 // Pushes overlapping markers a little apart, so that every name can be read. The table has the exact angles.
-function spread(points) {
-  for (let pass = 0; pass < 8; pass++) {
+function spread(points, apart) {
+  for (let pass = 0; pass < 24; pass++) {
     for (const [index, a] of points.entries()) {
       for (const b of points.slice(index + 1)) {
-        const overlap = APART - Math.hypot(b[0] - a[0], b[1] - a[1]);
+        const overlap = apart - Math.hypot(b[0] - a[0], b[1] - a[1]);
         if (overlap <= 0) continue;
         const angle = Math.atan2(b[1] - a[1], b[0] - a[0]);
         [Math.cos(angle), Math.sin(angle)].forEach((share, axis) => {
@@ -51,8 +52,9 @@ function spread(points) {
 
 export function drawSky(satellites, excluded) {
   const placed = satellites.filter((satellite) => satellite.az_deg !== null && satellite.el_deg !== null);
-  const points = spread(placed.map((one) => place(one.az_deg, Math.min(Math.max(one.el_deg, 0), 90))));
-  const markers = placed.map((one, i) => marker(kindOf(one, excluded), one.id, { transform: `translate(${points[i]})` }));
+  const scale = Math.max(Math.min(CROWD / placed.length, 1) ** 0.4, 0.8);
+  const points = spread(placed.map((one) => place(one.az_deg, Math.min(Math.max(one.el_deg, 0), 90))), APART * scale);
+  const markers = placed.map((one, i) => marker(kindOf(one, excluded), one.id, { transform: `translate(${points[i]}) scale(${scale})` }));
   byId("sky").replaceChildren(...grid(), ...markers);
 }
 

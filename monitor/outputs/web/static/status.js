@@ -35,7 +35,8 @@ export const clock = (time) => time?.slice(11, 19) ?? "--:--:--";
 export function operation(status) {
   if (!status?.operation) return "";
   const name = OPERATIONS.get(status.operation) ?? status.operation.toUpperCase();
-  return status.service ? `${name} · ${status.service.toUpperCase()}` : name;
+  const auto = status.notices?.some((notice) => notice.code === "operation_in_force");
+  return [name, status.service?.toUpperCase(), auto && "AUTO"].filter(Boolean).join(" · ");
 }
 
 // The one place that decides what is shown. `live` is the status if its figures may be shown, or else null.

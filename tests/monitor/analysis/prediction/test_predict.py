@@ -131,6 +131,7 @@ def test_an_old_almanac_is_never_plainly_available():
     )
     assert {(result.status, *result.reasons) for result in results} == {("caution", "old_almanac")}
     assert "Warning: The almanac is old: its orbits are 59 days" in text
+    assert "OLD ALMANAC" in text
 
 
 def test_an_almanac_reads_the_same_in_gzip(tmp_path):
@@ -224,3 +225,12 @@ def test_a_settings_file_serves_too(tmp_path):
         "study",
         {"ranging.mask_deg": 10},
     )
+
+
+def test_nominal_orbits_and_the_cautious_form_are_said_before_the_figures_and_auto_is_refused():
+    head = predict(*WHERE, "--duration", 60).stdout.partition("From (UTC)")[0]
+    assert "NOMINAL ORBITS" in head
+    assert "cautious (threshold) form" in head
+    refused = predict(*WHERE, "--operation", "auto")
+    assert refused.exit_code == 1
+    assert "for one operation" in refused.stderr

@@ -159,7 +159,7 @@ def test_text_stays_text_and_a_single_epoch_is_enough(tmp_path):
     page = (tmp_path / "r.html").read_text()
     assert "<b>$" not in page.lower()
     assert "INJECTED FAULT: &lt;b&gt;" in page
-    assert [ElementTree.fromstring(picture).tag[-3:] for picture in pictures(page)] == ["svg", "svg"]
+    assert [ElementTree.fromstring(picture).tag[-3:] for picture in pictures(page)] == ["svg"] * 3
 
 
 def test_bad_input_is_named_and_nothing_is_overwritten(tmp_path, monkeypatch):
@@ -189,3 +189,44 @@ def test_bad_input_is_named_and_nothing_is_overwritten(tmp_path, monkeypatch):
     for _ in range(2):  # an earlier report is replaced
         assert invoke("report", "two", "--station", "b").exit_code == 0
     assert json.loads((tmp_path / "two.json").read_text())["station"] == "b"
+
+
+def test_operations_advice_and_spoofing_are_as_recorded(tmp_path):
+    link, sky = ({"code": code, "message": f"<b>{code}"} for code in ("lossy_link", "reflections"))
+    jump = {"code": "position_jump", "severity": "warning", "message": "<b>It jumped"}
+    rows = [
+        line(0, operations_met=["lpv", "npa"]),
+        line(1, "u", operations_met=["npa"], advice=[link, sky]),
+        line(2, "u", operations_met=["npa"], advice=[link]),
+        line(3, "u", operations_met=[], notices=[jump]),
+    ]
+    (tmp_path / "r.jsonl").write_bytes(text(rows))
+    found = json.loads(invoke("report", tmp_path / "r.jsonl", "--json", "-").stdout)
+    assert found["operations"]["npa"].items() >= {"availability": 0.75, "estimated": False}.items()
+    advised = [(one["code"], one["main_cause_s"], one["duration_s"]) for one in found["advice"]]
+    assert advised == [("lossy_link", 2, 2), ("reflections", 0, 1)]
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "SPOOFING SUSPECTED in 1 epoch" in page
+    assert "&lt;b&gt;It jumped" in page
+    assert "&lt;b&gt;lossy_link" in page
+
+
+def test_under_auto_a_change_of_operation_is_no_change_of_settings(summary):
+    auto = {"notices": [{"code": "operation_in_force"}]}
+    lesser = line(1, operation="npa", hal_m=556.0, val_m=None, operations_met=["npa"], **auto)
+    found = summary([line(0, operations_met=["lpv", "npa"], **auto), lesser])
+    assert (found["automatic"], found["warnings"]) == (True, [])
+    assert [found["operations"][name]["availability"] for name in ("lpv", "npa")] == [0.5, 1]
+
+
+def test_bad_ranges_are_placed_in_the_sky_and_the_tracks_stay_bounded(summary, monkeypatch, tmp_path):
+    monkeypatch.setattr("monitor.analysis.report.sky._MOST_POINTS", 20)
+    seen = [
+        {"id": "C30", "az_deg": 95, "el_deg": 20, "used": True, "residual_m": -12},
+        {"id": "J02", "az_deg": 360, "el_deg": 90, "used": True, "residual_m": 1},
+    ]
+    assert summary([line(30 * n, satellites=seen) for n in range(200)])["sky"] == [
+        {"az_deg": 0, "el_deg": 75, "ranges": 200, "bad_ranges": 0},
+        {"az_deg": 90, "el_deg": 15, "ranges": 200, "bad_ranges": 200},
+    ]
+    assert 5 <= len(read_log(tmp_path / "r.jsonl").sky.tracks["C30"]) <= 12

@@ -17,7 +17,7 @@ from monitor.outputs.mqtt.address import BrokerAddress
 from monitor.outputs.mqtt.output import MqttOutput
 from monitor.outputs.payloads import StatusMessage
 from monitor.outputs.web.output import WebOutput
-from monitor.results import Assumptions, Notice, Severity
+from monitor.results import Advice, Assumptions, Notice, Severity, Status
 from monitor.status.alerts import AlertLog
 from tests.browser import browser, page  # noqa: F401 (fixtures)
 from tests.monitor.runtime.harness import started
@@ -230,3 +230,24 @@ def test_display_shows_every_station_from_the_broker_alone(page, mosquitto):
         process.send_signal(signal.SIGINT)
         assert process.wait(20) == 0
         assert b"Traceback" not in process.stderr.read()
+
+
+def test_the_ladder_the_advice_and_spoofing_are_shown_and_no_level_is_clamped(page, show):
+    for one in results()[40:55]:
+        show(replace(one, hpl_m=300.0 if one is results()[45] else 20.0))
+    advice = [Advice("lossy_link", MARKUP)]
+    lost = replace(
+        results()[55], status=Status.UNAVAILABLE, hpl_m=45.0, operations_met=["npa"], advice=advice
+    )
+    show(lost)
+    page.goto(f"{show.url}#ground")
+    expect(page.locator("#ladder")).to_have_text("LPV unavailable, NPA available")
+    assert re.search(r"NPA\s\d+\.\d\s%", page.inner_text("#shares"))
+    assert page.inner_text("#advice") == MARKUP
+    assert page.text_content("#horizontal .off") == "▲ off the scale, up to 300.0 m"
+    assert page.get_attribute("#horizontal .level", "d").count("M") == 2
+    expect(page.locator("#spoofing")).to_be_hidden()
+    show(replace(lost, operations_met=[], notices=[Notice("position_jump", Severity.WARNING, MARKUP)]))
+    expect(page.locator("#spoofing")).to_contain_text("SPOOFING SUSPECTED")
+    expect(page.locator("#ladder")).to_be_hidden()
+    assert page.locator("img").count() == 0
