@@ -165,7 +165,7 @@ def _levels(axes: Axes, log: Log, clock: _Clock, pair: tuple[str, ...]) -> None:
         ("true error", error_m, _ERROR, "-"),
         (limit, limit_m, _INK, "--"),
     )
-    handles = [
+    handles: list[Any] = [
         axes.plot(*clock.curve(log.epochs["time_s"], values_m), style, color=colour, lw=1.2, label=label)[0]
         for label, values_m, colour, style in curves
         if (values_m <= top_m).any()
