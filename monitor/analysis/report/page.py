@@ -187,7 +187,7 @@ def _spoofing(summary: Json) -> Iterable[str]:
 def _advice(summary: Json) -> str:
     def item(one: Json) -> str:
         named, first = _duration(one["duration_s"]), _duration(one["main_cause_s"])
-        times = f"A cause for {named}, and the main one for {first}."
+        times = f"For {named}; the main cause for {first}."
         return f"<li>{_tag('p', one['message'])}{_tag('p', times, 'span')}</li>"
 
     items = "".join(map(item, summary["advice"][:_ROWS]))
