@@ -1,0 +1,1 @@
+"""Fetches the real recordings from their public origins, and cuts them as ours were cut."""
