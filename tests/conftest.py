@@ -5,7 +5,7 @@ from itertools import count
 import pytest
 from hypothesis import settings
 
-from tests.support import NO_DATA, NO_PROGRAM
+from tests.support import NO_DATA, NO_PROGRAM, NOT_REMADE
 
 # Set before numpy loads: its threads only spin on matrices this small.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -55,7 +55,9 @@ def pytest_unconfigure(config):
     for reason, number in Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped).items():
         remedy = ""
         if reason == NO_DATA:
-            remedy = "docs/design.md says where they come from; GNSS_INTEGRITY_DATA names their folder."
+            remedy = "`python -m validation.fetch FOLDER` fetches them; then set GNSS_INTEGRITY_DATA=FOLDER."
+        elif reason == NOT_REMADE:
+            remedy = "docs/design.md says which, in its section Tests."
         elif reason.startswith(NO_PROGRAM):
             remedy = "On Debian, .ci/run installs it."
         terminal.write_line(f"Left out: {number} tests, each of which {reason}. {remedy}")

@@ -6,16 +6,21 @@ from pathlib import Path
 
 import pytest
 
+from validation.fetch.manifest import MANIFEST
+
 ROOT = Path(__file__).parent.parent
 OWN = ROOT / "tests/data"
 NO_DATA, NO_PROGRAM = "needs the real recordings", "needs the program "
+NOT_REMADE = "needs data that cannot be remade"
 
 
 def data(relative):
-    """A file of the shared data. Skips the test, saying why, when the data is not there."""
+    """A file or folder of the shared data. Skips the test, saying why, unless all of it is there."""
     folder = Path(os.environ.get("GNSS_INTEGRITY_DATA", ROOT.parent / "shared"))
-    if not folder.is_dir():
-        pytest.skip(NO_DATA)
+    within = [name for name in (*MANIFEST.files(), *MANIFEST.not_remade) if name.startswith(f"{relative}/")]
+    missing = {name for name in within or [relative] if not (folder / name).exists()}
+    if missing:
+        pytest.skip(NO_DATA if missing <= {"", *MANIFEST.files()} else NOT_REMADE)
     return folder / relative
 
 
