@@ -10,12 +10,13 @@ from drivers.records import Observations
 from monitor.geometry.frames import ecef_from_geodetic
 from monitor.pipeline import Pipeline
 from monitor.settings import Settings
+from monitor.truth import load_truth
 from tests.support import data
 
 
 class Recording(NamedTuple):
     file: str
-    truth: tuple | str  # a surveyed point, or a track by RTKLIB
+    truth: tuple | str  # a surveyed point, or the file of a track
     ephemerides: str | None = None
     day: date | None = None
 
@@ -31,6 +32,19 @@ RECORDINGS = {
     "nagoya": Recording("rinex-nagoya.obs.gz", (35.13469901, 136.97757549, 104.8626), "rinex-nagoya.nav.gz"),
     "legacy": Recording(
         "rtcm-legacy-1004.rtcm3", (35.87298885, 138.38966547, 1003.86), day=date(2009, 12, 18)
+    ),
+    "f9p": Recording(
+        "rinex-f9p-santodomingo.obs.gz", (18.46820059, -69.91013458, 11.104), "rinex-f9p-santodomingo.nav.gz"
+    ),
+    "forest": Recording("rinex-forest.crx.gz", (47.70743772, 16.29954886, 664.52), "rinex-forest.nav.gz"),
+    "clearing": Recording(
+        "rinex-forest-reference.crx.gz", (47.7026710, 16.3016711, 751.55), "rinex-forest.nav.gz"
+    ),
+    "street": Recording(
+        "rinex-beijing-street.obs.gz", "rinex-beijing-street.truth.csv", "rinex-beijing-street.nav.gz"
+    ),
+    "viaduct": Recording(
+        "rinex-beijing-viaduct.obs.gz", "rinex-beijing-viaduct.truth.csv", "rinex-beijing-viaduct.nav.gz"
     ),
     "coldstart": Recording("ubx-l1-static-coldstart.ubx", "ubx-l1-static-coldstart.single.pos"),
     "oxford": Recording("ubx-f9p-oxford-egnos.ubx", "ubx-f9p-oxford-egnos.single.pos"),
@@ -60,6 +74,8 @@ def truth(name):
     if isinstance(known, tuple):
         point_m = ecef_from_geodetic(*known)
         return lambda time: point_m
+    if known.endswith(".csv"):
+        return load_truth(str(data(f"logs/{known}")))
     track = {}
     for line in data(f"logs/rtklib/{known}").read_text().splitlines():
         if not line.startswith("%"):

@@ -35,6 +35,11 @@ class Run(NamedTuple):
         return bool(self.outcome.failures or self.outcome.unheeded or (self.within and self.outcome.overdue))
 
 
+def _at_1_hz(name):
+    first, second = trials.settled(name)[1][-2:]
+    return second.gps_tow_s - first.gps_tow_s < 1.5
+
+
 def run_scene(name, repeats, seed=0, chosen=lambda threat: True):
     within, outside = threats.THREATS[name.split()[0]]
     within += threats.OF_BEIDOU * ("four systems" in name)
@@ -45,7 +50,7 @@ def run_scene(name, repeats, seed=0, chosen=lambda threat: True):
         for _ in range(repeats):
             onset = 0 if threat in threats.AT_FIRST_EPOCH else int(random.choice(scenes.scene(name).onsets))
             spoiler = threat(threats.Draw(name, onset, random))
-            gross = threat is timed and abs(spoiler.faults[0].step_m) >= _GROSS_M and "esbc" not in name
+            gross = threat is timed and abs(spoiler.faults[0].step_m) >= _GROSS_M and _at_1_hz(name)
             outcome = trials.run(name, onset, spoiler)
             runs.append(
                 Run(
@@ -76,8 +81,8 @@ class Report(NamedTuple):
 
     def too_seldom_usable(self, with_faults=True):
         """A monitor that states no level never misleads, and must not pass for that."""
-        short = with_faults and self.usable_with_faults < scenes.LEAST_USABLE_WITH_FAULTS
-        return short or self.usable < scenes.LEAST_USABLE
+        least, least_with_faults = scenes.least_usable(self.scene)
+        return self.usable < least or (with_faults and self.usable_with_faults < least_with_faults)
 
 
 def report_of(name, runs):

@@ -87,9 +87,9 @@ def _real(name, onsets, epochs=None, **settings):
     return Scene(Settings(service="araim", **settings), events, recordings.truth(name), onsets)
 
 
-def _differential(name, reference, site, onsets, gast):
-    settings = Settings(service="gbas", gbas=GbasSettings(gast=gast, reference_positions=(site,)))
-    events = _merged(recordings.records(name), _decoded([data(f"logs/{reference}").read_bytes()]))
+def _differential(name, reference, site, onsets, gast, epochs=None, **more):
+    settings = Settings(service="gbas", gbas=GbasSettings(gast=gast, reference_positions=(site,)), **more)
+    events = _merged(recordings.records(name, epochs), _decoded([data(f"logs/{reference}").read_bytes()]))
     return Scene(settings, events, recordings.truth(name), onsets)
 
 
@@ -118,6 +118,7 @@ def _crescent():
 
 _STR17 = "rtcm-str17-msm7-weekroll.rtcm3", recordings.RECORDINGS["str17"].truth
 _KAMAKURA = "rinex-kamakura-base3034.obs", (35.326681912, 139.466071726, 46.5007)
+_CLEARING = recordings.RECORDINGS["clearing"][:2]
 
 _MAKERS = {
     "araim str17": lambda: _real("str17", (200, 500, 800)),
@@ -133,6 +134,10 @@ _MAKERS = {
     "araim str17, one frequency": lambda: _one_frequency(_real("str17", (200, 500), 800, hal=200, val=300)),
     "araim simulated, grid": lambda: _simulated("sbas", (300, 400), service="araim"),
     "araim simulated, grid, one frequency": lambda: _one_frequency(scene("araim simulated, grid")),
+    "araim f9p, low-cost": lambda: _real("f9p", (300, 550, 800)),  # its GPS ephemerides begin at 240
+    "araim forest, obstructed": lambda: _real("forest", (100, 500, 900), 1200, operation="npa"),
+    "araim street, obstructed": lambda: _real("street", (100, 600, 1100), 1400, operation="npa"),
+    "araim viaduct, obstructed": lambda: _real("viaduct", (100, 500, 900), operation="npa"),
     "auto simulated": lambda: _simulated("sbas", (300, 400), service="auto"),
     "sbas simulated, airborne": lambda: _simulated("sbas", (300, 400), service="sbas", antenna="airborne"),
     "sbas crescent": _crescent,
@@ -141,15 +146,23 @@ _MAKERS = {
     "gbas str24, C": lambda: _differential("str24", *_STR17, (300, 700), "c"),
     "gbas str24, E": lambda: _differential("str24", *_STR17, (300, 700), "e"),
     "gbas vehicle, D1": lambda: _differential("vehicle", *_KAMAKURA, (120, 180), "d1"),
+    "gbas forest, obstructed": lambda: _differential(
+        "forest", *_CLEARING, (100, 500, 900), "d1", 1200, operation="npa"
+    ),
     # The approach comes within the references' reach after 435 s.
     "gbas simulated": lambda: _simulated("gbas", (450, 500), service="gbas"),
     "gbas simulated, airborne": lambda: _simulated("gbas", (450, 500), service="gbas", antenna="airborne"),
 }
 NAMES = tuple(_MAKERS)
 
-# An open sky should be usable but for the odd epoch. Faults may cost a constellation, a cold start or the
-# corrections, but most are of one satellite, which a sound monitor does without.
-LEAST_USABLE, LEAST_USABLE_WITH_FAULTS = 0.95, 0.5
+
+def least_usable(name):
+    """The shares of epochs that a scene must keep usable, with no fault and with faults.
+
+    An open sky should be usable but for the odd epoch. Faults may cost a constellation, a cold start or the
+    corrections, but most are of one satellite, which a sound monitor does without.
+    """
+    return (0.6, 0.3) if "obstructed" in name else (0.7, 0.35) if "low-cost" in name else (0.95, 0.5)
 
 
 @cache
