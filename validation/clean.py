@@ -5,6 +5,7 @@ from datetime import date
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 
 import monitor
 from monitor.settings.files import settings_from
@@ -113,7 +114,11 @@ def replayed(row, **more):
 
 
 def _print(row):
-    found = list(replayed(row))
+    try:
+        found = list(replayed(row))
+    except pytest.skip.Exception as skipped:
+        print(f"Left out: {row.name}, which {skipped}.", file=sys.stderr)
+        return None
     stated = [r for r in found if r.hpl_m]
     cells = [row.name, row.receiver, row.surroundings, f"{len(found):,}"]
     cells += [f"{100 * np.mean([name in r.operations_met for r in found]):.0f}" for name in ("lpv", "npa")]
@@ -135,7 +140,8 @@ def main():
     print("| Recording | Receiver | Surroundings | Epochs | `lpv`, % | `npa`, % ", end="")
     print("| Median HPL, VPL, m | 95 % error, m | Worst error/level |\n|---|---|---|" + "--:|" * 6)
     chosen = [row for row in ROWS if all(word in row.name for word in sys.argv[1:])]
-    return int(max(map(_print, chosen), default=2) > 1)
+    ratios = [ratio for ratio in map(_print, chosen) if ratio is not None]
+    return int(max(ratios, default=2) > 1)
 
 
 if __name__ == "__main__":

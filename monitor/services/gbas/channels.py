@@ -50,6 +50,7 @@ class Channels:
     shared_m: Floats  # code biases and extrapolation, which it does not
     lag_s: Floats
     divergence_m_s: Floats
+    rate_m_s: Floats  # of the correction
 
 
 def median(values: Floats) -> float:
@@ -148,4 +149,5 @@ def channels(
         np.hypot(bias_m, rate_sigma_m_s * age_s),
         filter_lag_s(ranges.samples[columns], ranges.interval_s, TIME_CONSTANTS_S[which]),
         np.abs(ranges.divergence_m_s[columns]),
+        rate_m_s,
     )

@@ -56,6 +56,7 @@ class Corrections:
     variance_m2: Floats
     lag_s: Floats
     divergence_m_s: Floats
+    rate_m_s: Floats
 
 
 class Ground:
@@ -163,8 +164,8 @@ class Ground:
         tripped = np.array([reference.tripped(satellite, dual) for reference in references])
         present = np.array([one.present & ~r.blamed(satellite) for r, one in sources.items()]) & ~tripped
         correction_m = np.array([one.correction_m for one in each])
-        own_m2, shared_m, lag_s, divergence_m_s = np.array(
-            [(one.own_m2, one.shared_m, one.lag_s, one.divergence_m_s) for one in each]
+        own_m2, shared_m, *averaged = np.array(
+            [(one.own_m2, one.shared_m, one.lag_s, one.divergence_m_s, one.rate_m_s) for one in each]
         ).swapaxes(0, 1)
         disputed = self._disputed_s[satellite] > 0
         if len(each) > 1:
@@ -200,8 +201,7 @@ class Ground:
             reasons,
             mean,
             (share * share * own_m2).sum(axis=0) + (share * shared_m).sum(axis=0) ** 2 + floor_m**2,
-            (share * lag_s).sum(axis=0),
-            (share * divergence_m_s).sum(axis=0),
+            *(share * averaged).sum(axis=1),
         )
 
     def notices(self) -> list[Notice]:

@@ -129,6 +129,8 @@ class Corrector:
             ranges.smoothed_m[self._which, selection.columns] + corrections.mean.correction_m[self._which]
         )
         residual_m = range_m - view.range_m - selection.group_delay_m - view.troposphere_m
+        # A satellite clock that runs off moves Doppler too, and the velocity would disagree with the track.
+        view = view._replace(rate_m_s=view.rate_m_s + corrections.rate_m_s)
         problem = Problem.plain(view.sight.los_enu, selection.clock, np.sqrt(terms_m2.sum(axis=0)))
         return replace(
             corrected, sky=sky, rows=Rows(view, residual_m, problem, terms_m2), distance_m=distance_m

@@ -177,7 +177,7 @@ def test_a_live_run_gives_the_results_of_the_file(way, replayed, tmp_path):
     with ExitStack() as stack:
         url = way(stack, player, tmp_path)
         stack.callback(player.end)
-        process = stack.enter_context(monitor(url, "--record", tmp_path / "record"))
+        process = stack.enter_context(monitor(url, "--record", tmp_path / "record", "--date", "2021-10-24"))
         stack.callback(process.kill)
         stack.enter_context(background(lambda stop: stop.wait(rigs.PATIENCE_S) or process.kill()))
         wait_for(lambda: any(file.stat().st_size for file in tmp_path.glob("record/*/*.raw")))

@@ -31,7 +31,7 @@ def test_the_first_screen_shows_the_fault_and_the_exclusion(tmp_path, page):  # 
     page.on("request", lambda request: requests.append(request.url))
     page.goto((tmp_path / "out.html").as_uri())
     assert [url for url in requests if not url.startswith("data:")] == [page.url]
-    assert page.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [True] * 3
+    assert page.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [True] * 4
     finding = page.locator(".finding").first
     assert "G02 is excluded" in finding.inner_text()
     assert finding.bounding_box()["y"] < page.locator("img").first.bounding_box()["y"] < 500

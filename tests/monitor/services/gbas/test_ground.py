@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from msgspec.structs import astuple
 
 from drivers.records import Observations, StationPosition
 from drivers.systems import System, satellite_named
@@ -91,6 +92,14 @@ def test_references_may_lag_or_lead_and_run_at_another_rate(rate_hz, delay_s):
     results = simulate(user, [replace(reference, rate_hz=rate_hz)], 70, delay_s=delay_s)[30:]
     assert {r.status for r in results} == {Status.AVAILABLE} and worst_ratio(results) < 0.5
     assert max(abs(r.details["correction_age_s"]) for r in results) < max(delay_s, 0) + 1 / rate_hz + 0.01
+
+
+def test_a_clock_that_runs_off_does_not_move_the_velocity():
+    def velocities_m_s(faults):
+        user, references = airfield(faults=faults)
+        return np.array([astuple(r.velocity) for r in simulate(user, references[:1], 30)[15:]])
+
+    assert velocities_m_s([Fault(G20, ramp_m_s=0.8)]) == pytest.approx(velocities_m_s([]), abs=0.03)
 
 
 def test_an_old_correction_is_carried_forward_by_its_rate():
