@@ -76,8 +76,8 @@ MUTATIONS = [
     Mutation(
         "give an exclusion the whole budget",
         _INTEGRITY + "exclusion.py",
-        "return _Fit(~out, separation, share,",
-        "return _Fit(~out, separation, 1.0,",
+        "return _Fit(used, separation, share,",
+        "return _Fit(used, separation, 1.0,",
         "integrity",
     ),
     Mutation(

@@ -7,9 +7,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
 
-from drivers.arrays import Bools, Floats
+from drivers.arrays import Bools, Floats, every, some
+from monitor.integrity.distributions import inverse_chi_square_tail
 from monitor.integrity.least_squares import chi_squares, redundancy
 from monitor.integrity.mhss import (
     FULL_SET_SHARE,
@@ -30,6 +30,7 @@ _FAR_BETTER = 8.0  # in χ², of which three more unknowns take this much in one
 _RIVAL = 2 * math.log(100)  # a choice whose χ² is within this of the best is at least 1 % as likely
 _LARGEST_M = 1e9  # no range or sigma is this large, and squares of larger ones could overflow
 _LEAST_SIGMA_M = 1e-4
+_LEAST = np.array([[_LEAST_SIGMA_M], [_LEAST_SIGMA_M], [0.0], [-_LARGEST_M]])  # in the order of `_sound`
 
 
 class Outcome(enum.Enum):
@@ -97,7 +98,7 @@ def budget_share(constellation: tuple[int, ...], excluded: tuple[int, ...]) -> f
 
 @lru_cache(maxsize=128)
 def chi_square_limit(degrees: int) -> float:
-    return float(chdtri(degrees, P_FA_CHI_SQUARE)) if degrees > 0 else math.inf
+    return inverse_chi_square_tail(degrees, P_FA_CHI_SQUARE) if degrees > 0 else math.inf
 
 
 class _Rules(NamedTuple):
@@ -123,21 +124,22 @@ def _post_fit(problem: Problem, y_m: Floats, used: Bools, separation: Separation
     """Each used row's residual; then that of each row's satellite, and its sigma."""
     operator, clocks = identity(len(y_m)) - separation.design @ separation.estimator, separation.modes.clocks
     # A group that is wholly out has no clock estimate, so its members can only be compared with each other.
-    orphans = [] if (members := used @ clocks).all() else list(clocks.T[members == 0] > 0)
+    orphans = list(clocks.T[empty] > 0) if some(empty := used @ clocks == 0) else []
     for group in orphans:
         operator[group] -= np.average(operator[group], axis=0, weights=problem.sigma_int_m[group] ** -2)
     own_m = operator @ y_m
     for group in orphans:
         own_m[group] -= np.median(own_m[group])
-    whole_m, owner = own_m.copy(), problem.owner
+    whole_m = own_m.copy()
     if problem.blocks:
         combination = problem.combination()
         whole_m, operator = combination @ own_m, combination @ operator
     sigma_m = np.sqrt(np.maximum(np.vecdot(operator @ problem.accuracy_m2, operator), _LEAST_SIGMA_M**2))
     for group in orphans:
         if group.sum() == 1:
-            whole_m[owner[group]] = sigma_m[owner[group]] = np.nan
-    return own_m * used, whole_m[owner], sigma_m[owner]
+            alone = problem.owner == problem.owner[group]
+            whole_m[alone] = sigma_m[alone] = np.nan
+    return own_m * used, whole_m, sigma_m
 
 
 def _passes_chi_square(problem: Problem, y_m: Floats, separation: Separation) -> bool:
@@ -151,20 +153,20 @@ def _passes_chi_square(problem: Problem, y_m: Floats, separation: Separation) ->
 
 
 def _fit(problem: Problem, y_m: Floats, rules: _Rules, out: Bools) -> _Fit | None:
-    first = problem.first_rows
+    first, used = problem.first_rows, ~out
     excluded = tuple(out[first].nonzero()[0].tolist())
     modes = list_modes(problem, rules.priors, rules.allocation, excluded)
     separation = separate(problem, modes, rules.allocation)
     if not separation.solvable[0]:
         return None
     # Separations are the same for post-fit residuals, which are free of the large clock offsets.
-    y_m, post_fit_m, sigma_m = _post_fit(problem, y_m, ~out, separation)
-    separated = not (np.abs(y_m @ separation.difference) <= separation.threshold_m).all()
+    y_m, post_fit_m, sigma_m = _post_fit(problem, y_m, used, separation)
+    separated = not every(np.abs(y_m @ separation.difference) <= separation.threshold_m)
     consistent = not separated and _passes_chi_square(problem, y_m, separation)
     share = (
         budget_share(tuple(problem.constellation[first].tolist()), excluded) * rules.portions[bool(excluded)]
     )
-    return _Fit(~out, separation, share, y_m, post_fit_m, sigma_m, separated, consistent)
+    return _Fit(used, separation, share, y_m, post_fit_m, sigma_m, separated, consistent)
 
 
 def _candidates(problem: Problem, y_m: Floats, fit: _Fit, one_range: bool) -> Iterator[Bools]:
@@ -223,7 +225,7 @@ def _verdict(
     separation, outcome, levels = fit.separation, Outcome.ALARM, None
     if fit.consistent:
         levels = bound(problem, separation, allocation, fit.share, fit.residual_m)
-        outcome = Outcome.REPAIRED if newly_excluded.any() else Outcome.PASSED
+        outcome = Outcome.REPAIRED if some(newly_excluded) else Outcome.PASSED
         outcome = outcome if math.isfinite(levels.hpl_m) else Outcome.UNPROTECTED
     position = separation.projection, separation.projection @ y_m, separation.covariance_m2[..., 0]
     return Verdict(outcome, fit.used, newly_excluded, *position, fit.post_fit_m, fit.post_fit_sigma_m, levels)
@@ -247,11 +249,9 @@ def _judge(problem: Problem, y_m: Floats, rules: _Rules, held_out: Bools) -> Ver
 
 def _sound(problem: Problem, residual_m: Floats) -> Bools:
     """The rows whose numbers can be computed with."""
-    size = np.array(
-        [residual_m, problem.sigma_int_m, problem.sigma_acc_m, problem.bias_m, *problem.los_enu.T]
-    )
-    positive = np.minimum(problem.sigma_int_m, problem.sigma_acc_m) >= _LEAST_SIGMA_M
-    sound: Bools = (np.abs(size).max(axis=0) < _LARGEST_M) & positive & (problem.bias_m >= 0)
+    numbers = np.array([problem.sigma_int_m, problem.sigma_acc_m, problem.bias_m, residual_m])
+    within = (numbers >= _LEAST) & (numbers < _LARGEST_M)
+    sound: Bools = np.logical_and.reduce(within) & (np.vecdot(problem.los_enu, problem.los_enu) < 2)
     return sound
 
 
@@ -272,12 +272,11 @@ def protect(
     rules, sound = _Rules(support, allocation, portions), _sound(problem, residual_m)
     if np.count_nonzero(sound) < 4:
         return Verdict.without_fix(len(sound))
-    if sound.all():
+    if every(sound):
         return _judge(problem, residual_m, rules, held_out)
     verdict = _judge(problem.select(sound), residual_m[sound], rules, held_out[sound])
-    (used, newly), projection = np.zeros((2, len(sound)), bool), np.zeros((3, len(sound)))
-    post_fit_m, sigma_m = np.full((2, len(sound)), np.nan)
-    used[sound], newly[sound], projection[:, sound] = verdict[1:4]
-    post_fit_m[sound], sigma_m[sound] = verdict.post_fit_m, verdict.post_fit_sigma_m
-    position = projection, verdict.correction_enu_m, verdict.covariance_enu_m2
-    return Verdict(verdict.outcome, used, newly, *position, post_fit_m, sigma_m, verdict.bound)
+    flags, numbers = np.zeros((2, len(sound)), bool), np.zeros((5, len(sound)))
+    flags[0][sound], flags[1][sound], numbers[3:] = verdict.used, verdict.newly_excluded, np.nan
+    numbers[:, sound] = np.concatenate([verdict.projection, [verdict.post_fit_m, verdict.post_fit_sigma_m]])
+    position = numbers[:3], verdict.correction_enu_m, verdict.covariance_enu_m2
+    return Verdict(verdict.outcome, flags[0], flags[1], *position, numbers[3], numbers[4], verdict.bound)

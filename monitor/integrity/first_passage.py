@@ -10,9 +10,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import i0e, ndtr
 
 from drivers.arrays import Floats
+from monitor.integrity.distributions import scaled_bessel, tail
 
 _LIMITS = np.linspace(0.0, 12.0, 49)  # of the tabulated curves; the risk at the last is below 1e-24
 _WINDOW_STEPS = 16  # how far inside the limit the curves follow the error, in sigmas of one step
@@ -46,7 +46,7 @@ def _normal_step(start: Floats, end: Floats, r: float) -> Floats:
 def _rice_step(start: Floats, end: Floats, r: float) -> Floats:
     """The density of the next radius of a circular error."""
     variance = 1 - r * r
-    bessel = i0e(r * start * end / variance)
+    bessel = scaled_bessel(r * start * end / variance)
     density: Floats = end / variance * np.exp(-((end - r * start) ** 2) / (2 * variance)) * bessel
     return density
 
@@ -115,8 +115,8 @@ def vertical_curve(step_ratio: float, steps: int) -> Curve:
     """For an error on one axis: twice the risk of one side."""
     r, limit = _correlation(step_ratio, steps), _LIMITS[1:]
     x, weight = _nodes(_window_start(r, _FAR_SIDE), limit, _WINDOW_NODES)
-    leave = ndtr((r * x - limit[:, None]) / _step_sigma(r))
-    return Curve.above(2 * (ndtr(-limit) + _first_exits(_normal_step, x, weight, leave, r, steps)))
+    leave = tail((limit[:, None] - r * x) / _step_sigma(r))
+    return Curve.above(2 * (tail(limit) + _first_exits(_normal_step, x, weight, leave, r, steps)))
 
 
 @lru_cache(maxsize=64)

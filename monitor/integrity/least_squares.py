@@ -1,15 +1,17 @@
 """Weighted least squares for a position and one clock for each clock group."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from drivers.arrays import Bools, Floats, Ints
+from drivers.arrays import Bools, Floats, Ints, every
 
 _WORST_CONDITION = (
     1e13  # beyond it a normal matrix counts as singular; up to it its inverse keeps three digits
 )
 _RIDGE = 1e-15  # of its size: lets a singular one be inverted, and still be known for what it is
+_THREE_ONES = np.ones(3)
 
 
 def clock_columns(clock: Ints) -> Floats:
@@ -58,13 +60,19 @@ class Subsets(NamedTuple):
         return (self.weighted[..., None, :, :] @ position_m2) * keep
 
 
+@cache
+def _columns(unknowns: int) -> Ints:
+    """The column of each entry of a flattened square matrix."""
+    return np.tile(np.arange(unknowns), unknowns)
+
+
 def solve_subsets(design: Floats, weight: Floats, keep: Floats) -> Subsets:
     """Solves every subset at once. `keep` (m, K) holds ones and zeros, alike for rows that `weight` ties."""
     weighted, unknowns = weight @ design, design.shape[-1]
-    each = design[..., :, None] * weighted[..., None, :]
-    normal = keep.T @ each.reshape(*design.shape[:-1], unknowns * unknowns)
+    each = design.repeat(unknowns, -1) * weighted.take(_columns(unknowns), -1)
+    normal = keep.T @ each
     diagonal = normal[..., :: unknowns + 1]
-    size = diagonal[..., :3].sum(axis=-1) + 1e-30
+    size = diagonal[..., :3] @ _THREE_ONES + 1e-30
     diagonal[..., 3:] += diagonal[..., 3:] == 0  # an emptied clock sums nothing but exact zeros
     square: Floats = normal.reshape(*size.shape, unknowns, unknowns)
     try:
@@ -72,9 +80,11 @@ def solve_subsets(design: Floats, weight: Floats, keep: Floats) -> Subsets:
     except np.linalg.LinAlgError:
         covariance_m2 = np.linalg.inv(square + _RIDGE * size[..., None, None] * np.eye(unknowns))
     spread_m2 = covariance_m2.diagonal(axis1=-2, axis2=-1)[..., :3] * size[..., None]
-    solvable = ((spread_m2 > 0) & (spread_m2 < _WORST_CONDITION)).all(axis=-1)
-    if not solvable.all():
-        covariance_m2[~solvable] = 0.0
+    sound = (spread_m2 > 0) & (spread_m2 < _WORST_CONDITION)
+    if every(sound):
+        return Subsets(weighted, covariance_m2, sound[..., 0])
+    solvable = sound.all(axis=-1)
+    covariance_m2[~solvable] = 0.0
     return Subsets(weighted, covariance_m2, solvable)
 
 

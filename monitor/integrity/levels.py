@@ -1,9 +1,9 @@
 """Solves the protection level equation, Σ p_k Q̄((L − offset_k) / σ_k) = budget."""
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from drivers.arrays import Floats
+from monitor.integrity.distributions import inverse_tail, tail
 
 TOLERANCE_M = 0.02  # levels err upwards by at most this; the ARAIM algorithm description allows 0.05 m
 _NEWTON_STEPS = 5
@@ -13,14 +13,14 @@ _SQRT_2PI = np.sqrt(2 * np.pi)
 
 def _tail(minus_u: Floats) -> Floats:
     """Q̄(u): the unit normal's upper tail, but 1 for negative u."""
-    tail: Floats = np.maximum(ndtr(minus_u), minus_u > 0)
-    return tail
+    bounded: Floats = np.maximum(tail(-minus_u), minus_u > 0)
+    return bounded
 
 
 def _bisect(p: Floats, offset_m: Floats, sigma_m: Floats, budget: Floats, low_m: Floats) -> Floats:
     """The sure way, for rows (m, K) on which Newton's method stumbles over the jumps of Q̄."""
     equal_shares = np.minimum(budget[:, None] / (p * p.shape[-1]), 0.5)
-    high_m: Floats = (offset_m - sigma_m * ndtri(equal_shares)).max(axis=-1)
+    high_m: Floats = (offset_m + sigma_m * inverse_tail(equal_shares)).max(axis=-1)
     for _ in range(_BISECTIONS):
         if not (high_m - low_m > TOLERANCE_M).any():
             break
@@ -35,7 +35,7 @@ def solve_levels_m(p: Floats, offset_m: Floats, sigma_m: Floats, budget: Floats)
     """Levels (...) from terms (..., K), never too low; NaN where the budget is not positive."""
     log_budget = np.log(budget)
     # No term may spend the whole budget alone.
-    low_m = (offset_m - sigma_m * ndtri(np.minimum(budget[..., None] / p, 1.0))).max(axis=-1)
+    low_m = (offset_m + sigma_m * inverse_tail(np.minimum(budget[..., None] / p, 1.0))).max(axis=-1)
     density = p / (_SQRT_2PI * sigma_m)
     level_m: Floats = low_m
     step_m = np.zeros(())

@@ -7,13 +7,15 @@ docs/araim.md derives the bound. Arrays are (2, K): the horizontal and the verti
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
-from drivers.arrays import Floats
+from drivers.arrays import Floats, every, some
+from monitor.integrity.distributions import inverse_tail
 
 _SPREAD_EVENLY = 0.1  # of the budget, so that no mode's share is nothing
-_NEWTON_STEPS = 2
-_TAIL_FACTOR = np.array([[1.0], [0.15]])  # each axis's tail over exp(−u²/2), near five sigmas
+_MOST_STEPS, _CLOSE = 6, 0.1
+# Each axis's tail is close to exp(−u²/2) / (1 + _FALL u), which is good enough for sharing.
+_FALL = np.array([[0.0], [1.08]])
+_TAIL_FACTOR = 1 / (1 + 5 * _FALL)
 
 
 class Terms(NamedTuple):
@@ -29,14 +31,9 @@ class Terms(NamedTuple):
         return level_m
 
 
-def _tails(u: Floats) -> Floats:
-    """The chance that a radius, and that a height, passes u ≥ 0 sigmas."""
-    return np.array([np.exp(-0.5 * u[0] * u[0]), 2 * ndtr(-u[1])])
-
-
 def _reach(tail: Floats) -> Floats:
-    """The inverse of `_tails`."""
-    return np.array([np.sqrt(-2 * np.log(tail[0])), -ndtri(tail[1] / 2)])
+    """The number of sigmas that a radius, and that a height, passes with this chance."""
+    return np.array([np.sqrt(-2 * np.log(tail[0])), inverse_tail(tail[1] / 2)])
 
 
 def shares(p: Floats, usual_m: Floats, sigma_m: Floats, budget: Floats) -> Floats:
@@ -45,21 +42,25 @@ def shares(p: Floats, usual_m: Floats, sigma_m: Floats, budget: Floats) -> Float
     The level is only approached, which costs a little tightness and no safety: the parts are scaled to fit.
     """
     target = (1 - _SPREAD_EVENLY) * budget
-    alone = np.sqrt(2 * np.log(np.maximum(p * _TAIL_FACTOR / target, 1.0)))
-    level_m = ((usual_m + sigma_m * alone) * (alone > 0)).max(axis=1, keepdims=True)
-    for step in range(_NEWTON_STEPS + 1):
+    alone = np.sqrt(2 * np.log(np.maximum(p * (_TAIL_FACTOR / target), 1.0)))
+    level_m = np.maximum.reduce((usual_m + sigma_m * alone) * (alone > 0), 1, keepdims=True)
+    for step in range(_MOST_STEPS + 1):  # Newton's method, on the logarithm of what is spent
         u = np.maximum((level_m - usual_m) / sigma_m, 0.0)
-        spent = p * _tails(u) + 1e-300
-        total = spent.sum(axis=1, keepdims=True)
-        if step < _NEWTON_STEPS:
-            slope = np.vecdot(spent, (u + 0.5) / sigma_m)[:, None]
-            level_m = level_m + np.log(total / target) * total / slope
-    # A mode too weak for that level keeps its whole probability if it can, and so stays out of the level.
-    whole = np.vecdot(spent, u == 0)[:, None]
-    kept = (u == 0) & (whole < 0.9 * target) & (whole < total)
-    whole = np.vecdot(spent, kept)[:, None]
-    scaled: Floats = np.where(kept, spent, spent * ((target - whole) / (total - whole)))
-    return scaled + _SPREAD_EVENLY * budget / len(p)
+        spent = np.exp(-0.5 * u * u) * p / (1 + _FALL * u) + 1e-300
+        total = np.add.reduce(spent, 1, keepdims=True)
+        miss = np.log(total / target)
+        if step == _MOST_STEPS or (step and every(np.abs(miss) < _CLOSE)):
+            break
+        level_m = level_m + miss * total / np.vecdot(spent, (u + 0.3) / sigma_m, keepdims=True)
+    scale = target / total
+    if some(weak := u == 0):
+        # A mode too weak for that level keeps its whole probability if it can, and so stays out of the level.
+        whole = np.vecdot(spent, weak, keepdims=True)
+        weak &= (whole < 0.9 * target) & (whole < total)
+        whole = np.vecdot(spent, weak, keepdims=True)
+        scale = np.where(weak, 1.0, (target - whole) / (total - whole))
+    parts: Floats = spent * scale + budget * (_SPREAD_EVENLY / len(p))
+    return parts
 
 
 def terms(
@@ -70,4 +71,4 @@ def terms(
     reach = _reach(parts / np.maximum(p, parts))
     if least_reach:
         reach = np.maximum(reach, least_reach * (p > 0))
-    return Terms(separation_m, sigma_m, reach, parts / budget.sum())
+    return Terms(separation_m, sigma_m, reach, parts / (budget[0, 0] + budget[1, 0]))

@@ -9,11 +9,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
-from drivers.arrays import Bools, Floats, Ints
+from drivers.arrays import Bools, Floats, Ints, every, some
 from drivers.errors import InputError
 from monitor.integrity import measured
+from monitor.integrity.distributions import inverse_tail
 from monitor.integrity.fault_modes import Fault, Listing, list_faults, merge
 from monitor.integrity.least_squares import clock_columns, redundancy, solve_subsets, with_clocks
 from monitor.integrity.levels import solve_levels_m
@@ -23,6 +23,7 @@ from monitor.integrity.problem import Problem
 FULL_SET_SHARE = 0.5
 # Dropping a clock group's only satellite moves nothing: without a floor, rounding would raise alarms.
 _LEAST_THRESHOLD_M = 1e-4
+_ACROSS_AND_UP = np.array([[1.0, 1.0, 0.0], [0.0, 0.0, 1.0]])
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ class Modes(NamedTuple):
     p_lost: float  # unmonitored because of this exclusion
     n_unsolvable: int
     redundancy: int  # of the set in use
+    k_fa: Floats  # (3, 1) the thresholds in sigmas, if every subset is solvable
 
 
 class Separation(NamedTuple):
@@ -191,6 +193,7 @@ def _list_modes(
         p_lost=p_lost,
         n_unsolvable=len(listed) - len(whole_sky) + len(reduced) - len(faults),
         redundancy=int(redundancy(clocks, keep[:, :1])[0]),
+        k_fa=_k_fa(allocation, np.asarray(len(faults))),
     )
 
 
@@ -220,9 +223,13 @@ def _per_axis(allocation: Allocation) -> tuple[Floats, Floats]:
     return np.maximum(false_alert, 1e-300), integrity / a.n_es_int
 
 
+def _k_fa(allocation: Allocation, n_modes: Ints) -> Floats:
+    return inverse_tail(_per_axis(allocation)[0] / np.maximum(n_modes, 1)[..., None])[..., None]
+
+
 def _bias_m(problem: Problem, projection: Floats) -> Floats:
     """A satellite's bias acts on all its rows together."""
-    if not problem.bias_m.any():
+    if not some(problem.bias_m != 0):
         return np.zeros(projection.shape[:-2] + projection.shape[-1:])
     first = problem.first_rows
     by_satellite = np.add.reduceat(projection, first, axis=-2) if problem.blocks else projection
@@ -238,15 +245,17 @@ def separate(problem: Problem, modes: Modes, allocation: Allocation) -> Separati
     estimator = subsets.estimator(modes.keep)
     if modes.redundancy < 0:
         solvable = np.zeros_like(solvable)
-    if not solvable.all():
+    if every(solvable) and solvable.ndim == 1:  # as in nearly every live epoch
+        n_modes, p_lost, k_fa = np.asarray(len(solvable) - 1), np.asarray(modes.p_lost), modes.k_fa
+    else:
         solvable = solvable & solvable[..., :1]
         where, fix = solvable[..., None, None, :], np.where(solvable[..., None, None, :1], 1.0, np.nan)
         projection = np.where(where, projection, projection[..., :1] * fix)
         covariance_m2 = np.where(where, covariance_m2, covariance_m2[..., :1] * fix)
         estimator = estimator * fix[..., 0]
-    n_modes = solvable[..., 1:].sum(axis=-1)
+        n_modes, p_lost = solvable[..., 1:].sum(axis=-1), modes.p_lost + ~solvable @ modes.p_exposure
+        k_fa = _k_fa(allocation, n_modes)
     difference = projection - projection[..., :1]
-    k_fa = -ndtri(_per_axis(allocation)[0] / np.maximum(n_modes, 1)[..., None])
     sigma_separation_m = np.sqrt(
         np.vecdot((problem.accuracy_m2[..., None, :, :] @ difference).mT, difference.mT)
     )
@@ -254,7 +263,7 @@ def separate(problem: Problem, modes: Modes, allocation: Allocation) -> Separati
         modes=modes,
         solvable=solvable,
         n_modes=n_modes,
-        p_lost=modes.p_lost + ~solvable @ modes.p_exposure,
+        p_lost=p_lost,
         design=design,
         estimator=estimator,
         difference=difference,
@@ -262,7 +271,7 @@ def separate(problem: Problem, modes: Modes, allocation: Allocation) -> Separati
         sigma_m=np.sqrt(covariance_m2.diagonal(axis1=-3, axis2=-2).mT),
         bias_m=_bias_m(problem, projection),
         spread_m=sigma_separation_m,
-        threshold_m=np.maximum(k_fa[..., None] * sigma_separation_m, _LEAST_THRESHOLD_M),
+        threshold_m=np.maximum(k_fa * sigma_separation_m, _LEAST_THRESHOLD_M),
     )
 
 
@@ -273,25 +282,25 @@ def major_sigma_m(covariance_m2: Floats) -> Floats:
     return sigma_m
 
 
-def _across_and_up(enu: Floats) -> Floats:
-    """(3, K) to (2, K)."""
-    return np.array([np.hypot(enu[0], enu[1]), np.abs(enu[2])])
+def across_and_up(enu: Floats) -> Floats:
+    """From (..., 3, K) to sizes (..., 2, K)."""
+    sizes: Floats = np.sqrt(_ACROSS_AND_UP @ (enu * enu))
+    return sizes
 
 
 def _measured_terms(
-    separation: Separation, allocation: Allocation, budget: float, separations_m: Floats
+    separation: Separation, allocation: Allocation, budget: float, p: Floats, separations_m: Floats
 ) -> measured.Terms:
     assert allocation.vertical_part is not None
-    p = separation.modes.p * separation.solvable
-    p[0] /= 2  # both tails are in the measured form's own
-    parts = np.array([[1 - allocation.vertical_part], [allocation.vertical_part]])
-    bias_m = _across_and_up(separation.bias_m)
+    part, budget = allocation.vertical_part, budget / allocation.n_es_int
+    sizes_m = across_and_up(np.array([separations_m, separation.spread_m, separation.bias_m]))
+    measured_m, usual_m = sizes_m[:2] + sizes_m[2]
     return measured.terms(
         p,
-        _across_and_up(separations_m) + bias_m,
-        _across_and_up(separation.spread_m) + bias_m,
+        measured_m,
+        usual_m,
         np.array([major_sigma_m(separation.covariance_m2), separation.sigma_m[2]]),
-        parts * (budget / allocation.n_es_int),
+        np.array([[(1 - part) * budget], [part * budget]]),
         allocation.least_reach,
     )
 
@@ -311,12 +320,14 @@ def bound(
         level_m = solve_levels_m(p[..., None, :], offset_m, separation.sigma_m, budget[..., None] * budgets)
         hpl_m, vpl_m = np.hypot(level_m[..., 0], level_m[..., 1]), level_m[..., 2]
     else:
-        level_m = np.full(3, np.nan)
+        level_m = np.array([np.nan] * 3)
         if budget > 0:
             separations_m = y_m @ separation.difference
-            terms = _measured_terms(separation, allocation, float(budget), separations_m)
-        hpl_m, vpl_m = terms.level_m if terms else level_m[:2]
-    emt_m = (separation.threshold_m[..., 2, 1:] * (p[..., 1:] >= allocation.p_emt)).max(axis=-1, initial=0.0)
+            p[0] /= 2  # both tails are in the measured form's own
+            terms = _measured_terms(separation, allocation, float(budget), p, separations_m)
+        hpl_m, vpl_m = (terms.level_m if terms else level_m)[:2]
+    likely_m = separation.threshold_m[..., 2, 1:] * (p[..., 1:] >= allocation.p_emt)
+    emt_m = np.maximum.reduce(likely_m, -1, initial=0.0)
     accuracy_m2 = separation.projection @ problem.accuracy_m2 @ separation.projection.mT
     return Bound(level_m, hpl_m, vpl_m, emt_m, accuracy_m2, share, separation, terms, separations_m)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.arrays import Bools, Floats, Ints
+from drivers.arrays import Bools, Floats, Ints, some
 
 
 class Blocks(NamedTuple):
@@ -15,6 +15,22 @@ class Blocks(NamedTuple):
     owner: Ints  # (m,) numbers each row's satellite, rising from 0
     integrity_m2: Floats  # (..., m, m) covariances, with zeros on the diagonal and between satellites
     accuracy_m2: Floats
+
+
+class _Ties(NamedTuple):
+    """What follows from the rows' owners alone."""
+
+    first: Ints  # (n,) where each satellite's rows begin
+    owner: Ints  # (m,) numbered from 0, with no gaps
+    same: Floats  # (m, m) ones among the rows of each satellite
+    partner: Ints | None  # (m,) the satellite's other row, or the row itself; None if any has over two
+
+
+@lru_cache(maxsize=128)
+def _ties(owners: bytes) -> _Ties:
+    _, first, owner, count = np.unique(np.frombuffer(owners, np.int64), True, True, True)
+    partner = (2 * first + count - 1)[owner] - np.arange(len(owner))
+    return _Ties(first, owner, 1.0 * (owner[:, None] == owner), None if some(count > 2) else partner)
 
 
 @dataclass
@@ -37,8 +53,8 @@ class Problem:
 
     def __post_init__(self) -> None:
         self.owner: Ints = np.arange(len(self.clock)) if self.blocks is None else self.blocks.owner
-        # (n,): where each satellite's rows begin.
-        self.first_rows = self.owner if self.blocks is None else np.diff(self.owner, prepend=-1).nonzero()[0]
+        self._ties = _ties(self.owner.tobytes())
+        self.first_rows = self._ties.first
 
     @cached_property
     def accuracy_m2(self) -> Floats:
@@ -48,23 +64,33 @@ class Problem:
     @cached_property
     def weight(self) -> Floats:
         """(..., m, m): the inverse of the covariance for integrity."""
-        return _inverse(self.sigma_int_m, self.blocks.integrity_m2 if self.blocks else None)
+        return self._inverse(self.sigma_int_m**2, self.blocks.integrity_m2 if self.blocks else None)
 
     @property
     def accuracy_weight(self) -> Floats:
-        return _inverse(self.sigma_acc_m, self.blocks.accuracy_m2 if self.blocks else None)
+        return self._inverse(self.sigma_acc_m**2, self.blocks.accuracy_m2 if self.blocks else None)
+
+    def _inverse(self, own_m2: Floats, between_m2: Floats | None) -> Floats:
+        if between_m2 is None:
+            return _diagonal(1 / own_m2)
+        if self._ties.partner is None:
+            return np.asarray(np.linalg.inv(_diagonal(own_m2) + between_m2))
+        other_m2 = own_m2.take(self._ties.partner, -1)
+        determinant = own_m2 * other_m2 - np.vecdot(between_m2, between_m2)
+        inverse: Floats = (_diagonal(other_m2) - between_m2) / determinant[..., None]
+        return inverse
 
     def combination(self) -> Floats:
-        """(n, m): the weights with which each satellite's rows give its best single range."""
-        weights = (self.owner == self.owner[self.first_rows, None]) * self.weight.sum(axis=0)
-        combination: Floats = weights / weights.sum(axis=1, keepdims=True)
+        """(m, m): the weights with which the rows give the best single range of each row's satellite."""
+        same, weights = self._ties.same, np.vecdot(self.weight, self._ties.same)
+        combination: Floats = same * (weights / (same @ weights))
         return combination
 
     def widened(self, shared_m2: Floats, own_m2: Floats) -> "Problem":
         """With more variance on each row (m,): some that a satellite's rows share, and some of its own."""
         blocks = self.blocks
         if blocks is not None:
-            between_m2 = (self.owner[:, None] == self.owner) * shared_m2 - np.diag(shared_m2)
+            between_m2 = self._ties.same * shared_m2 - np.diag(shared_m2)
             blocks = Blocks(self.owner, blocks.integrity_m2 + between_m2, blocks.accuracy_m2 + between_m2)
         sigma_int_m, sigma_acc_m = np.sqrt(
             np.array([self.sigma_int_m, self.sigma_acc_m]) ** 2 + shared_m2 + own_m2
@@ -74,8 +100,8 @@ class Problem:
     def select(self, chosen: Bools) -> "Problem":
         blocks, index = self.blocks, chosen.nonzero()[0]
         if blocks is not None:
-            owner = np.unique(blocks.owner[chosen], return_inverse=True)[1]
-            blocks = Blocks(owner, *(each.take(index, -2).take(index, -1) for each in blocks[1:]))
+            between_m2 = np.array(blocks[1:]).take(index, -2).take(index, -1)
+            blocks = Blocks(_ties(blocks.owner[index].tobytes()).owner, between_m2[0], between_m2[1])
         return Problem(
             self.los_enu.take(index, -2),
             self.clock[index],
@@ -93,9 +119,3 @@ identity = lru_cache(maxsize=128)(np.eye)
 
 def _diagonal(values: Floats) -> Floats:
     return values[..., None] * identity(values.shape[-1])
-
-
-def _inverse(sigma_m: Floats, between_m2: Floats | None) -> Floats:
-    if between_m2 is None:
-        return _diagonal(1 / sigma_m**2)
-    return np.asarray(np.linalg.inv(_diagonal(sigma_m**2) + between_m2))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from drivers.arrays import Floats
+from drivers.arrays import Floats, every
 from monitor.integrity.first_passage import Curve, horizontal_curve, vertical_curve
 from monitor.integrity.measured import Terms
-from monitor.integrity.mhss import Bound, major_sigma_m
+from monitor.integrity.mhss import Bound, across_and_up, major_sigma_m
 
 # What the standards' multipliers give the fault-free error of a budget; the rest is for the ground's faults.
 SBAS_SHARE, GBAS_SHARE = 0.5, 0.25
@@ -24,24 +24,26 @@ def approach_risks(
     separation = bound.separation
     weight = separation.modes.p_exposure * separation.solvable / bound.share
     unmonitored = separation.modes.p_common + separation.p_lost / bound.share
-    offset_m = separation.threshold_m + separation.bias_m
-    sigma_m = bound.terms.sigma_m[0] if bound.terms else major_sigma_m(separation.covariance_m2)
-    rooms = [(hal_m - np.hypot(offset_m[..., 0, :], offset_m[..., 1, :])) / sigma_m]
-    curves = [horizontal_curve(step_ratio, steps)]
+    limits_m, curves = [[hal_m]], [horizontal_curve(step_ratio, steps)]
     if val_m is not None:
-        rooms.append((val_m - offset_m[..., 2, :]) / separation.sigma_m[..., 2, :])
+        limits_m.append([val_m])
         curves.append(vertical_curve(step_ratio, steps))
+    offset_m = across_and_up(separation.threshold_m + separation.bias_m)
     if bound.terms is None:
-        axes = [np.vecdot(weight, curve(room)) for curve, room in zip(curves, rooms, strict=True)]
+        sigmas_m = major_sigma_m(separation.covariance_m2), separation.sigma_m[..., 2, :]
+        axes = [
+            np.vecdot(weight, curve((limits_m[axis][0] - offset_m[..., axis, :]) / sigmas_m[axis]))
+            for axis, curve in enumerate(curves)
+        ]
     else:
-        limits_m = [hal_m] if val_m is None else [hal_m, val_m]
-        axes = list(_measured(bound.terms, weight, curves, rooms, limits_m, budget - float(unmonitored)))
+        left = budget - float(unmonitored)
+        axes = _measured(bound.terms, weight, curves, offset_m, np.array(limits_m), left).tolist()
     vertical = axes[0] * np.nan if val_m is None else np.minimum(axes[1], 1.0)
     return np.minimum(unmonitored + sum(axes), 1.0), vertical, np.minimum(axes[0], 1.0)
 
 
 def _measured(
-    terms: Terms, weight: Floats, curves: list[Curve], rooms: list[Floats], limits_m: list[float], left: float
+    terms: Terms, weight: Floats, curves: list[Curve], offset_m: Floats, limits_m: Floats, left: float
 ) -> Floats:
     """Each axis's risk, given that only an epoch whose tests pass and whose levels fit is usable.
 
@@ -49,18 +51,18 @@ def _measured(
     and its reach. If that sum is over what is `left` of the budget, each mode gets a fixed part of it, and
     the epoch is usable only while each separation leaves the room that this part asks for.
     """
-    both = np.empty((2, len(curves), len(weight)))
-    for axis, (curve, room, limit_m) in enumerate(zip(curves, rooms, limits_m, strict=True)):
-        measured_room = (limit_m - terms.offset_m[axis]) / terms.sigma_m[axis]
-        both[:, axis] = curve(np.array([np.maximum(room, terms.reach[axis]), measured_room]))
-    sure, seen = weight * both
+    count = len(curves)
+    rooms = (limits_m - np.array([offset_m, terms.offset_m])[:, :count]) / terms.sigma_m[:count]
+    np.maximum(rooms[0], terms.reach[:count], out=rooms[0])
+    spent = np.array([curve(rooms[:, axis]) for axis, curve in enumerate(curves)]) * weight
+    sure, seen = spent[:, 0], spent[:, 1]
     if sure.sum() > left:
-        parts = terms.share[: len(curves)]
+        parts = terms.share[:count]
         parts = parts * (_ROUNDING * left / parts.sum())
-        if (seen <= parts).all():
+        if every(seen <= parts):
             sure = np.minimum(sure, parts)
     # What is seen is the larger only where a level is over its limit, and then says by how much.
-    risks: Floats = np.maximum(sure, seen).sum(axis=1)
+    risks: Floats = np.add.reduce(np.maximum(sure, seen), 1)
     return risks
 
 

@@ -6,9 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from drivers.arrays import Floats
-from monitor.integrity.exclusion import Outcome, Verdict, chi_square_limit, protect
-from monitor.integrity.mhss import Bound
+from monitor.integrity.exclusion import Outcome, Verdict, protect
 from monitor.results import Assessment
 from monitor.services.base import Service
 from monitor.settings import Settings
@@ -16,10 +14,9 @@ from monitor.settings.operations import LADDER, Operation
 from monitor.solver.model import Threats
 from monitor.solver.reflections import PORTIONS
 from monitor.solver.solver import Trial
-from monitor.status.requirements import level_shortfalls, shortfalls
+from monitor.status.ceiling import Ceiling
+from monitor.status.requirements import exceeds_a_limit, shortfalls
 
-_KEPT_S = 5.0  # in which satellites move by a twentieth of a degree
-_WIDE_MARGIN = 2.0
 _LEAST_RATIO = 3.0  # another budget may lower a level, but hardly to a third
 
 
@@ -30,32 +27,6 @@ class Finding(NamedTuple):
     trial: Trial | None = None
     within: tuple[str, ...] = ()  # the operations whose levels and risk are within their limits
     figures: tuple[tuple[str, Assessment], ...] = ()  # for `auto`: the levels and the risk under each
-
-
-class _Ceiling(NamedTuple):
-    """A horizontal level that no residuals can pass while they pass the chi-square check."""
-
-    time_s: float
-    shape: object
-    sigmas_m: Floats
-    level_m: float
-
-
-def _ceiling_m(bound: Bound) -> float:
-    """By Cauchy and Schwarz, a separation is at most its sigma times the root of the chi-square."""
-    if bound.terms is None:
-        return float(bound.hpl_m)
-    separation, terms = bound.separation, bound.terms
-    most = math.sqrt(chi_square_limit(max(separation.modes.redundancy, 1)))
-    widest_m = most * separation.spread_m + separation.bias_m
-    return float((np.hypot(widest_m[0], widest_m[1]) + terms.reach[0] * terms.sigma_m[0]).max())
-
-
-def _shape(trial: Trial) -> tuple[object, Floats]:
-    assert trial.model.rows is not None
-    problem, used = trial.model.rows.problem, trial.verdict.used
-    shape = trial.model.selection.names, trial.active.tobytes(), used.tobytes(), trial.obstructed
-    return shape, np.array([problem.sigma_int_m[used], problem.sigma_acc_m[used]])
 
 
 def _implies(met: Operation, other: Operation) -> bool:
@@ -70,21 +41,23 @@ class Ladder:
     def __init__(self, service: Service[Any], settings: Settings) -> None:
         self._service, self._follows = service, settings.operation == "auto"
         self._chosen = settings.requirements()
-        self._rungs: list[tuple[Operation, Settings, Threats]] = []
+        self._threats = [service.threats(settings)]  # operations with equal ones share a solution
+        self._rungs: list[tuple[Operation, Settings, int]] = []
         for operation in filter(service.serves, LADDER):
             own = replace(settings, operation=operation.name, hal=None, val=None)
-            self._rungs.append((operation, own, service.threats(own)))
-        self._ceiling: _Ceiling | None = None
+            self._threats.append(threats := service.threats(own))
+            self._rungs.append((operation, own, self._threats.index(threats)))
+        self._ceiling: Ceiling | None = None
 
     def climb(self, assessment: Assessment, trial: Trial) -> Finding:
         if assessment.hpl_m is None:
             return Finding(assessment, trial)
-        solved = {trial.model.threats: (trial.verdict, assessment)}
+        solved = {0: (trial.verdict, assessment)}
         within: list[Operation] = []
         figures = []
-        for operation, settings, threats in self._rungs:
+        for operation, settings, kind in self._rungs:
             last_resort = self._follows and operation is LADDER[-1]
-            if not last_resort and self._out_of_reach(operation, assessment, solved.get(threats)):
+            if not last_resort and self._out_of_reach(operation, assessment, solved.get(kind)):
                 continue
             if not self._follows and (
                 (within and _implies(within[-1], operation)) or self._under_ceiling(trial, operation)
@@ -93,11 +66,13 @@ class Ladder:
                 continue
             rung = assessment
             if operation != self._chosen:
-                verdict = solved[threats][0] if threats in solved else self._solve(trial, threats, operation)
+                verdict = (
+                    solved[kind][0] if kind in solved else self._solve(trial, self._threats[kind], operation)
+                )
                 rung = Assessment(service=assessment.service, accuracy=assessment.accuracy)
                 if verdict.outcome is not Outcome.ALARM and not (verdict.used ^ trial.verdict.used).any():
                     self._service.restate(rung, trial.model, verdict, settings)
-                solved.setdefault(threats, (verdict, rung))
+                solved.setdefault(kind, (verdict, rung))
             figures.append((operation.name, rung))
             if rung.risk and not shortfalls(rung, operation):
                 within.append(operation)
@@ -108,21 +83,18 @@ class Ladder:
         operation: Operation, own: Assessment, solved: tuple[Verdict, Assessment] | None
     ) -> bool:
         if solved is not None:
-            return solved[1].hpl_m is None or bool(level_shortfalls(solved[1], operation))
-        limits_m = operation.hal_m, operation.val_m or math.inf
-        levels_m = own.hpl_m or math.inf, own.vpl_m or 0.0
-        return any(level > _LEAST_RATIO * limit for level, limit in zip(levels_m, limits_m, strict=True))
+            return solved[1].hpl_m is None or exceeds_a_limit(solved[1], operation)
+        load = max(
+            (own.hpl_m or math.inf) / operation.hal_m, (own.vpl_m or 0.0) / (operation.val_m or math.inf)
+        )
+        return load > _LEAST_RATIO
 
     def _under_ceiling(self, trial: Trial, operation: Operation) -> bool:
-        """Whether a recent solution of the same sky shows a wide margin, even if every sigma has grown."""
-        ceiling = self._ceiling
-        if ceiling is None or operation.vertical:
-            return False
-        shape, sigmas_m = _shape(trial)
-        if shape != ceiling.shape or not 0 <= trial.model.sky.ranges.time.seconds - ceiling.time_s < _KEPT_S:
-            return False
-        growth = max(float((sigmas_m / ceiling.sigmas_m).max()), 1.0)
-        return _WIDE_MARGIN * growth * ceiling.level_m < operation.hal_m
+        return (
+            not operation.vertical
+            and self._ceiling is not None
+            and self._ceiling.clears(trial, operation.hal_m)
+        )
 
     def _solve(self, trial: Trial, threats: Threats, operation: Operation) -> Verdict:
         """The same satellites under another operation's fault modes, tests and budget."""
@@ -131,8 +103,6 @@ class Ladder:
         residual_m = np.where(trial.active, rows.residual_m, np.nan)
         verdict = protect(rows.problem, residual_m, *threats, ~trial.verdict.used, PORTIONS[trial.obstructed])
         if not operation.vertical:
-            self._ceiling = None
-            if verdict.outcome is Outcome.PASSED and verdict.bound:
-                now_s = trial.model.sky.ranges.time.seconds
-                self._ceiling = _Ceiling(now_s, *_shape(trial), _ceiling_m(verdict.bound))
+            passed = verdict.bound if verdict.outcome is Outcome.PASSED else None
+            self._ceiling = passed and Ceiling(trial, passed)
         return verdict

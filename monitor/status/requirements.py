@@ -1,6 +1,7 @@
 """The status that follows from an assessment and an operation's requirements."""
 
 import math
+from collections.abc import Iterator
 
 from monitor.results import Assessment, Notice, Severity, Status
 from monitor.settings.models import AlertSettings
@@ -16,6 +17,13 @@ RANK = {severity: rank for rank, severity in enumerate(Severity)}
 
 _NO_LEVEL = Notice("no_protection_level", Severity.WARNING, "The position has no protection level")
 _RECOVERING = Notice("recovering", Severity.WARNING, "The requirements are met again; waiting to be sure")
+_CRITERIA = (
+    ("hpl_exceeds_hal", "The horizontal protection level"),
+    ("vpl_exceeds_val", "The vertical protection level"),
+    ("lpl_exceeds_lal", "The lateral protection level"),
+    ("emt_exceeds_limit", "The effective monitor threshold"),
+    ("accuracy_insufficient", "The vertical sigma"),
+)
 
 
 def _rounded_up(metres: float) -> str:
@@ -23,23 +31,23 @@ def _rounded_up(metres: float) -> str:
     return f"{metres + 0.0499:.1f}"
 
 
-def level_shortfalls(assessment: Assessment, operation: Operation) -> list[Notice]:
+def _exceeded(assessment: Assessment, operation: Operation) -> Iterator[tuple[int, float, float]]:
+    """The place in _CRITERIA, the value and the limit."""
     sigma_up_m = assessment.accuracy.up_m if assessment.accuracy else math.inf
-    criteria = (
-        ("hpl_exceeds_hal", "The horizontal protection level", assessment.hpl_m, operation.hal_m),
-        ("vpl_exceeds_val", "The vertical protection level", assessment.vpl_m, operation.val_m),
-        ("lpl_exceeds_lal", "The lateral protection level", assessment.lpl_m, operation.lal_m),
-        ("emt_exceeds_limit", "The effective monitor threshold", assessment.emt_m, operation.emt_limit_m),
-        ("accuracy_insufficient", "The vertical sigma", sigma_up_m, operation.sigma_up_limit_m),
+    pairs = (
+        (assessment.hpl_m, operation.hal_m),
+        (assessment.vpl_m, operation.val_m),
+        (assessment.lpl_m, operation.lal_m),
+        (assessment.emt_m, operation.emt_limit_m),
+        (sigma_up_m, operation.sigma_up_limit_m),
     )
-    # "not <=" so that a NaN fails.
-    return [
-        Notice(
-            code, Severity.WARNING, f"{name}, {_rounded_up(value_m)} m, is over its limit of {limit_m:g} m"
-        )
-        for code, name, value_m, limit_m in criteria
-        if value_m is not None and limit_m is not None and not value_m <= limit_m
-    ]
+    for place, (value_m, limit_m) in enumerate(pairs):
+        if value_m is not None and limit_m is not None and not value_m <= limit_m:  # so that a NaN fails
+            yield place, value_m, limit_m
+
+
+def exceeds_a_limit(assessment: Assessment, operation: Operation) -> bool:
+    return any(_exceeded(assessment, operation))
 
 
 def shortfalls(assessment: Assessment, operation: Operation) -> list[Notice]:
@@ -48,7 +56,11 @@ def shortfalls(assessment: Assessment, operation: Operation) -> list[Notice]:
     if assessment.hpl_m is None or risk is None or (operation.vertical and assessment.vpl_m is None):
         explained = any(not _STATUS[notice.severity].usable for notice in assessment.notices)
         return [] if explained else [_NO_LEVEL]
-    notices = level_shortfalls(assessment, operation)
+    notices = []
+    for place, value_m, limit_m in _exceeded(assessment, operation):
+        code, name = _CRITERIA[place]
+        message = f"{name}, {_rounded_up(value_m)} m, is over its limit of {limit_m:g} m"
+        notices.append(Notice(code, Severity.WARNING, message))
     if not risk.total <= risk.budget:
         message = (
             f"The risk over {risk.period_s:g} s, {risk.total:.1e}, is over its budget of {risk.budget:g}"
