@@ -7,13 +7,13 @@ from benchmarks.replay import OURS, cost
 
 
 def main():
-    print("| Hours | Seconds | Seconds an hour | Memory, MB |\n|--:|--:|--:|--:|")
+    print("| Hours | CPU, s | An hour | Memory, MB |\n|--:|--:|--:|--:|")
     with TemporaryDirectory() as folder:
-        for hours in (1, 6, 24):
+        for hours in (1, 24):
             log = Path(folder, f"{hours}.rtcm3")
             cost(*OURS, "simulate", "parked", "--duration", str(3600 * hours), "-o", log)
-            wall_s, memory_mb = cost(*OURS, "run", log, "--jsonl", "-")
-            print(f"| {hours} | {wall_s:.1f} | {wall_s / hours:.2f} | {memory_mb:.0f} |", flush=True)
+            cpu_s, memory_mb = cost(*OURS, "run", log, "--jsonl", "-")
+            print(f"| {hours} | {cpu_s:.1f} | {cpu_s / hours:.2f} | {memory_mb:.0f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""From an epoch's last byte to a Mosquitto subscriber, at 10 Hz: python -m benchmarks.latency
+"""From an epoch's last byte to a Mosquitto subscriber, at 20 Hz: python -m benchmarks.latency
 
-A simulated receiver on loopback TCP sends 20 satellites. Two of them fail, one after the other.
+A simulated receiver on loopback TCP sends 35 satellites on two frequencies. Two of them fail, one after the other.
 """
 
 import socket
@@ -14,28 +14,30 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from drivers.formats.ubx import encode_ephemeris, encode_rawx
+from drivers.systems import System
 from monitor.simulation import constellation
 from monitor.simulation.faults import Fault
 from monitor.simulation.plans import Plan
-from monitor.simulation.receiver import Receiver
+from monitor.simulation.receiver import L1_L2, Receiver
 from monitor.simulation.tracks import Parked
 from monitor.simulation.world import World
 from tests.monitor.runtime.harness import started
 from tests.mosquitto import Mosquitto, wait_until
 
-RATE_HZ, DURATION_S, SATELLITES = 10, 120, 20
-WARM_UP = 10  # epochs, in which the risk curves are built
+RATE_HZ, DURATION_S, SATELLITES = 20, 120, 35
 
 
 def _sky():
     """A receiver that sees exactly SATELLITES above the mask, the first two of which will fail."""
-    plan, slots = Plan(), (*constellation.GPS_24, *constellation.GALILEO_30)
-    for hour in range(24):
-        start = plan.start + 3600.0 * hour
-        receiver = Receiver(World(start, slots=slots), Parked(plan.site), rate_hz=RATE_HZ, mask_deg=5.1)
+    plan, slots = Plan(), constellation.slots_of(System)
+    for step in range(144):
+        start = plan.start + 600.0 * step
+        receiver = Receiver(
+            World(start, slots=slots), Parked(plan.site), rate_hz=RATE_HZ, mask_deg=5.1, signals=L1_L2
+        )
         seen = list(Counter(next(receiver.observations(1)).satellite.tolist()))
         if len(seen) == SATELLITES:
-            faults = (Fault(seen[0], step_m=300, start_s=60), Fault(seen[-1], step_m=300, start_s=90))
+            faults = (Fault(seen[0], step_m=300, start_s=60), Fault(seen[15], step_m=300, start_s=90))
             return replace(receiver, faults=faults)
     raise RuntimeError(f"no sky has {SATELLITES} satellites")
 
@@ -83,13 +85,12 @@ def main():
     delays_ms = np.array([1000 * (at_s - sent_s[round(result["gps_tow_s"], 2)]) for result, at_s in arrivals])
     excluding = np.array([bool(result["excluded"]) for result, _ in arrivals])
     counts = Counter(len(result["satellites"]) for result, _ in arrivals)
-    median, high = np.percentile(delays_ms[WARM_UP:], [50, 99])
-    print(f"{len(arrivals)} epochs, by satellites: {dict(counts)}; last out: {arrivals[-1][0]['excluded']}")
-    print(
-        f"median {median:.1f} ms, 99th percentile {high:.1f} ms, largest {delays_ms[WARM_UP:].max():.1f} ms"
-    )
-    print(f"with an exclusion: largest {delays_ms[excluding].max():.1f} ms")
-    print(f"in the first {WARM_UP} epochs: largest {delays_ms[:WARM_UP].max():.1f} ms")
+    median, high = np.percentile(delays_ms, [50, 99])
+    used = Counter(sum(each["used"] for each in result["satellites"]) for result, _ in arrivals)
+    print(f"{len(arrivals)} epochs, by satellites: {dict(counts)}, and by those used: {dict(used)}")
+    print(f"median {median:.1f} ms, 99th percentile {high:.1f} ms, largest {delays_ms.max():.1f} ms")
+    print(f"with {arrivals[-1][0]['excluded']} or fewer out: largest {delays_ms[excluding].max():.1f} ms")
+    print("over 15 ms: epochs", *np.flatnonzero(delays_ms > 15))
 
 
 if __name__ == "__main__":

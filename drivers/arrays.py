@@ -1,4 +1,6 @@
-"""Names for the array types used throughout, and two tests that suit arrays of one epoch's size."""
+"""Names for the array types used throughout, and a few functions that suit arrays of one epoch's size."""
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,4 +17,9 @@ def every(flags: Bools) -> bool:
 
 def some(flags: Bools) -> bool:
     """`flags.any()`, likewise."""
-    return flags.tobytes().count(0) < flags.size
+    return 1 in flags.tobytes()
+
+
+def length(vector: Floats) -> float:
+    """`np.linalg.norm` of one vector, likewise."""
+    return math.hypot(*vector.tolist())

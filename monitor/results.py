@@ -18,7 +18,7 @@ class Status(StrEnum):
 
     @property
     def usable(self) -> bool:
-        return self in (Status.AVAILABLE, Status.CAUTION)
+        return self in ("available", "caution")
 
 
 class Severity(StrEnum):
@@ -83,7 +83,7 @@ class Risk(Struct, frozen=True):
     period_s: float
 
 
-class Terms(Struct, frozen=True):
+class Terms(Struct, frozen=True, gc=False):
     """The parts of a range's sigma, which add as squares."""
 
     signal_m: float  # orbit and clock, or what remains of them after corrections
@@ -92,7 +92,7 @@ class Terms(Struct, frozen=True):
     receiver_m: float  # noise and multipath
 
 
-class Satellite(Struct, frozen=True, omit_defaults=True):
+class Satellite(Struct, frozen=True, omit_defaults=True, gc=False):
     id: str
     az_deg: float | None
     el_deg: float | None

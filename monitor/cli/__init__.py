@@ -1,5 +1,6 @@
 """The command line. `commands` has a file for each command, and the files here are what they share."""
 
+import gc
 import logging
 import os
 import sys
@@ -43,6 +44,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         # The matrices are tiny, so more threads only spin. It must be set before numpy loads.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        gc.set_threshold(20_000)  # imports make many objects and no garbage
         debug = bool(os.environ.get(DEBUG_VARIABLE))
         handler = logging.StreamHandler(sys.stderr)
         if not debug:

@@ -15,10 +15,12 @@ _E2 = _FLATTENING * (2 - _FLATTENING)
 def ecef_from_geodetic(lat_deg: ArrayLike, lon_deg: ArrayLike, height_m: ArrayLike) -> Floats:
     """Scalars or (...) arrays to (..., 3)."""
     lat, lon = np.radians(lat_deg), np.radians(lon_deg)
-    normal_m = SEMI_MAJOR_M / np.sqrt(1 - _E2 * np.sin(lat) ** 2)
+    normal_m = SEMI_MAJOR_M / (1 - _E2 * (sin_lat := np.sin(lat)) ** 2) ** 0.5
     from_axis_m = (normal_m + height_m) * np.cos(lat)
-    z_m = (normal_m * (1 - _E2) + height_m) * np.sin(lat)
-    return np.stack(np.broadcast_arrays(from_axis_m * np.cos(lon), from_axis_m * np.sin(lon), z_m), axis=-1)
+    x_m, y_m = from_axis_m * np.cos(lon), from_axis_m * np.sin(lon)
+    ecef_m = np.empty((*x_m.shape, 3))
+    ecef_m[..., 0], ecef_m[..., 1], ecef_m[..., 2] = x_m, y_m, (normal_m * (1 - _E2) + height_m) * sin_lat
+    return ecef_m
 
 
 def geodetic_from_ecef(ecef_m: Floats) -> tuple[float, float, float]:

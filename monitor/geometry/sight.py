@@ -12,7 +12,7 @@ from monitor.geometry.orbits import EARTH_RATE_RAD_S
 _GROSS_RESIDUAL_M = 200.0  # above any atmosphere, so only a fault leaves this much
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Sight:
     """Satellites as seen from one place. Arrays are (..., n), and `los_enu` is (..., n, 3)."""
 

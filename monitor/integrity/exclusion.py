@@ -30,7 +30,7 @@ _FAR_BETTER = 8.0  # in χ², of which three more unknowns take this much in one
 _RIVAL = 2 * math.log(100)  # a choice whose χ² is within this of the best is at least 1 % as likely
 _LARGEST_M = 1e9  # no range or sigma is this large, and squares of larger ones could overflow
 _LEAST_SIGMA_M = 1e-4
-_LEAST = np.array([[_LEAST_SIGMA_M], [_LEAST_SIGMA_M], [0.0], [-_LARGEST_M]])  # in the order of `_sound`
+_LEAST = np.array([_LEAST_SIGMA_M] * 2 + [0.0] + [-_LARGEST_M] * 4)[:, None]  # in the order of `_sound`
 
 
 class Outcome(enum.Enum):
@@ -249,9 +249,10 @@ def _judge(problem: Problem, y_m: Floats, rules: _Rules, held_out: Bools) -> Ver
 
 def _sound(problem: Problem, residual_m: Floats) -> Bools:
     """The rows whose numbers can be computed with."""
-    numbers = np.array([problem.sigma_int_m, problem.sigma_acc_m, problem.bias_m, residual_m])
-    within = (numbers >= _LEAST) & (numbers < _LARGEST_M)
-    sound: Bools = np.logical_and.reduce(within) & (np.vecdot(problem.los_enu, problem.los_enu) < 2)
+    numbers = np.array(
+        [problem.sigma_int_m, problem.sigma_acc_m, problem.bias_m, residual_m, *problem.los_enu.T]
+    )
+    sound: Bools = np.logical_and.reduce((numbers >= _LEAST) & (numbers < _LARGEST_M))
     return sound
 
 

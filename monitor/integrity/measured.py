@@ -16,6 +16,9 @@ _MOST_STEPS, _CLOSE = 6, 0.1
 # Each axis's tail is close to exp(−u²/2) / (1 + _FALL u), which is good enough for sharing.
 _FALL = np.array([[0.0], [1.08]])
 _TAIL_FACTOR = 1 / (1 + 5 * _FALL)
+# A height's reach against that of a radius with the same tail, lifted so that the chords stay above it.
+_RADII = np.linspace(0.0, 20.0, 501)
+_HEIGHTS = inverse_tail(np.exp(-0.5 * _RADII**2) / 2) * (1 + 1e-6)
 
 
 class Terms(NamedTuple):
@@ -33,7 +36,9 @@ class Terms(NamedTuple):
 
 def _reach(tail: Floats) -> Floats:
     """The number of sigmas that a radius, and that a height, passes with this chance."""
-    return np.array([np.sqrt(-2 * np.log(tail[0])), inverse_tail(tail[1] / 2)])
+    reach: Floats = np.sqrt(-2 * np.log(tail))
+    reach[1] = np.interp(reach[1], _RADII, _HEIGHTS, right=np.inf)
+    return reach
 
 
 def shares(p: Floats, usual_m: Floats, sigma_m: Floats, budget: Floats) -> Floats:
@@ -51,13 +56,13 @@ def shares(p: Floats, usual_m: Floats, sigma_m: Floats, budget: Floats) -> Float
         miss = np.log(total / target)
         if step == _MOST_STEPS or (step and every(np.abs(miss) < _CLOSE)):
             break
-        level_m = level_m + miss * total / np.vecdot(spent, (u + 0.3) / sigma_m, keepdims=True)
+        level_m = level_m + miss * total / np.vecdot(spent, (u + 0.3) / sigma_m)[:, None]
     scale = target / total
     if some(weak := u == 0):
         # A mode too weak for that level keeps its whole probability if it can, and so stays out of the level.
-        whole = np.vecdot(spent, weak, keepdims=True)
+        whole = np.vecdot(spent, weak)[:, None]
         weak &= (whole < 0.9 * target) & (whole < total)
-        whole = np.vecdot(spent, weak, keepdims=True)
+        whole = np.vecdot(spent, weak)[:, None]
         scale = np.where(weak, 1.0, (target - whole) / (total - whole))
     parts: Floats = spent * scale + budget * (_SPREAD_EVENLY / len(p))
     return parts

@@ -73,7 +73,6 @@ class Modes(NamedTuple):
     p_lost: float  # unmonitored because of this exclusion
     n_unsolvable: int
     redundancy: int  # of the set in use
-    k_fa: Floats  # (3, 1) the thresholds in sigmas, if every subset is solvable
 
 
 class Separation(NamedTuple):
@@ -193,7 +192,6 @@ def _list_modes(
         p_lost=p_lost,
         n_unsolvable=len(listed) - len(whole_sky) + len(reduced) - len(faults),
         redundancy=int(redundancy(clocks, keep[:, :1])[0]),
-        k_fa=_k_fa(allocation, np.asarray(len(faults))),
     )
 
 
@@ -223,8 +221,12 @@ def _per_axis(allocation: Allocation) -> tuple[Floats, Floats]:
     return np.maximum(false_alert, 1e-300), integrity / a.n_es_int
 
 
-def _k_fa(allocation: Allocation, n_modes: Ints) -> Floats:
+def _k_fa(allocation: Allocation, n_modes: Ints | int) -> Floats:
+    """(..., 3, 1): the thresholds in sigmas."""
     return inverse_tail(_per_axis(allocation)[0] / np.maximum(n_modes, 1)[..., None])[..., None]
+
+
+_kept_k_fa = lru_cache(maxsize=256)(_k_fa)
 
 
 def _bias_m(problem: Problem, projection: Floats) -> Floats:
@@ -246,7 +248,8 @@ def separate(problem: Problem, modes: Modes, allocation: Allocation) -> Separati
     if modes.redundancy < 0:
         solvable = np.zeros_like(solvable)
     if every(solvable) and solvable.ndim == 1:  # as in nearly every live epoch
-        n_modes, p_lost, k_fa = np.asarray(len(solvable) - 1), np.asarray(modes.p_lost), modes.k_fa
+        n_modes, p_lost = np.asarray(len(solvable) - 1), np.asarray(modes.p_lost)
+        k_fa = _kept_k_fa(allocation, len(solvable) - 1)
     else:
         solvable = solvable & solvable[..., :1]
         where, fix = solvable[..., None, None, :], np.where(solvable[..., None, None, :1], 1.0, np.nan)

@@ -16,6 +16,10 @@ _FEWEST, _LOW_RAD, _SPAN_RAD = 7, math.radians(20), math.radians(40)
 _NATURAL_S = 60.0  # after which a sky counts as real again
 _CONSTANT_EPOCHS = 10  # a virtual reference or a converter may write strengths that were never measured
 _CODES = len(SIGNAL_CODES)
+_KINDS = len(CONSTELLATIONS) * _CODES
+# The system and signal of each slot, which is a satellite and signal.
+_KIND = (np.arange(SATELLITE_SLOTS)[:, None] // PER_SYSTEM * _CODES + np.arange(_CODES)).ravel()
+_UNSEEN = np.full(SATELLITE_SLOTS, -1.0)
 
 
 @dataclass(slots=True)
@@ -29,8 +33,8 @@ class Alike:
         self.hold = Hold("signals_too_alike", hold_s)
         self._suspects: dict[int, _Suspect] = {}  # by system and signal
         self._station: int | None = None
-        self._last_dbhz = np.full((SATELLITE_SLOTS, _CODES), np.nan)
-        self._measured = np.zeros(len(CONSTELLATIONS) * _CODES, bool)  # a strength of this kind has changed
+        self._last_dbhz = np.full(len(_KIND), np.nan)
+        self._measured = np.zeros(_KINDS, bool)  # a strength of this kind has changed
 
     @property
     def systems(self) -> set[int]:
@@ -39,29 +43,27 @@ class Alike:
     def check(self, sky: Sky, moment: Moment) -> None:
         if sky.view is None:
             return
-        epoch, by_satellite = sky.ranges.observations, np.full(SATELLITE_SLOTS, -1.0)
+        epoch, by_satellite = sky.ranges.observations, _UNSEEN.copy()
         if epoch.station != self._station:  # a caster may change from a real station to a virtual one
             self._station = epoch.station
             self._last_dbhz.fill(np.nan)
             self._measured.fill(False)
         by_satellite[sky.selection.satellite] = sky.view.sight.el_rad
         known = (by_satellite[epoch.satellite] >= 0) & (epoch.cn0_dbhz > 1) & (epoch.cn0_dbhz < 256)
-        satellite, signal, dbhz = epoch.satellite[known], epoch.signal[known], epoch.cn0_dbhz[known]
-        kind, last_dbhz = satellite // PER_SYSTEM * _CODES + signal, self._last_dbhz[satellite, signal]
-        self._measured[kind[np.abs(dbhz - last_dbhz) > 0]] = True
-        self._last_dbhz[satellite, signal] = dbhz
-        count = np.bincount(kind, minlength=len(self._measured))
-        mean, square = (
-            np.bincount(kind, each, len(count)) / np.maximum(count, 1) for each in (dbhz, dbhz**2)
-        )
-        scatter_db = np.sqrt(np.maximum(square - mean**2, 0.0))
-        for each in ((count >= _FEWEST) & (scatter_db < _ALIKE_DB)).nonzero()[0].tolist():
-            el_rad = by_satellite[satellite[kind == each]]
+        slot, dbhz = (epoch.satellite * _CODES + epoch.signal)[known], epoch.cn0_dbhz[known]
+        kind = _KIND[slot]
+        self._measured[kind[np.abs(dbhz - self._last_dbhz[slot]) > 0]] = True
+        self._last_dbhz[slot] = dbhz
+        count = np.bincount(kind, minlength=_KINDS)
+        off_db = dbhz - np.bincount(kind, dbhz)[kind] / count[kind]
+        squares_db2 = np.bincount(kind, off_db * off_db, _KINDS)
+        for each in ((count >= _FEWEST) & (squares_db2 < _ALIKE_DB**2 * count)).nonzero()[0].tolist():
+            el_rad = by_satellite[slot[kind == each] // _CODES]
             varied = self._measured[each] or np.ptp(dbhz[kind == each]) > 0
             if varied and el_rad.min() < _LOW_RAD and np.ptp(el_rad) >= _SPAN_RAD:
-                self._see(each, int(count[each]), float(scatter_db[each]), moment)
+                self._see(each, int(count[each]), math.sqrt(squares_db2[each] / count[each]), moment)
         for each, suspect in list(self._suspects.items()):
-            if count[each] < _FEWEST - 2 or scatter_db[each] < _NATURAL_DB:
+            if count[each] < _FEWEST - 2 or squares_db2[each] < _NATURAL_DB**2 * count[each]:
                 suspect.alike_s = moment.elapsed_s
             if moment.elapsed_s - suspect.alike_s > _NATURAL_S:
                 del self._suspects[each]

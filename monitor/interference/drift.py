@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from drivers.arrays import Floats
+from drivers.arrays import Floats, length, some
 from monitor.interference.displacement import Displacement
 from monitor.interference.hold import Hold, Moment
 from monitor.interference.sighting import Sighting, in_words
@@ -20,7 +20,8 @@ class Drift:
         self.hold = Hold("position_drift", hold_s)
         self._last: Sighting | None = None
         self._sums = np.zeros(4)  # the misses of Doppler so far in ECEF, and what is allowed for them
-        self._marks: deque[tuple[Sighting, list[float]]] = deque(maxlen=_WINDOW_S)
+        self._marks: deque[Sighting] = deque(maxlen=_WINDOW_S)
+        self._marked = np.zeros((6, 0))  # for each of those, the sums then and its two levels
         self._displacement: Displacement | None = None
 
     def jumped(self, ecef_m: Floats) -> None:
@@ -44,25 +45,25 @@ class Drift:
             miss_m = (
                 now.place.ecef_m - before.place.ecef_m - (before.velocity_m_s + now.velocity_m_s) * (dt_s / 2)
             )
-            change_m_s = np.linalg.norm(now.velocity_m_s - before.velocity_m_s)
+            change_m_s = length(now.velocity_m_s - before.velocity_m_s)
             self._sums += [*miss_m, _DOPPLER_BIAS_M_S * dt_s + (_LAG_S + _CURVE * dt_s) * change_m_s]
             if self.hold and self._displacement:
                 self._displacement.add(miss_m)
-        if not self._marks or now.time - self._marks[-1][0].time >= _KEPT_EVERY_S:
-            self._marks.append((now, [*self._sums.tolist(), *now.level_m.tolist()]))
+        if not self._marks or now.time - self._marks[-1].time >= _KEPT_EVERY_S:
+            self._marks.append(now)
+            mark = np.concatenate([self._sums, now.level_m])[:, None]
+            self._marked = np.concatenate([self._marked, mark], axis=1)[:, -len(self._marks) :]
             self._compare(now, moment)
 
     def _compare(self, now: Sighting, moment: Moment) -> None:
         """With each second of the window. Under an open sky errors are far smaller than their levels."""
-        marks = np.array([values for _, values in self._marks])
-        since = self._sums - marks[:, :4]
-        size_m = now.across_and_up_m(since[:, :3].T).T
-        room_m = marks[:, 4:] + now.level_m if now.obstructed else np.maximum(marks[:, 4:], now.level_m)
-        if (over := (size_m > room_m + since[:, 3:]).any(axis=1)).any():
-            first = int(over.argmax())
-            start = self._marks[first][0]
+        since, then_m, now_m = self._sums[:, None] - self._marked[:4], self._marked[4:], now.level_m[:, None]
+        room_m = then_m + now_m if now.obstructed else np.maximum(then_m, now_m)
+        if some(over := now.across_and_up_m(since[:3]) > room_m + since[3]):
+            first = int(over.any(axis=0).argmax())
+            start = self._marks[first]
             if not self.hold:
                 self._displacement = Displacement(start)
-                self._displacement.add(since[first, :3])
-            size = f"{in_words(size_m[first])} in {now.time - start.time:.0f} s"
+                self._displacement.add(since[:3, first])
+            size = f"{in_words(since[:3, first])} in {now.time - start.time:.0f} s"
             self.hold.see(f"The position had drifted from Doppler's by {size}", moment)

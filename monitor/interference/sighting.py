@@ -1,11 +1,10 @@
 """Where the monitor put the antenna at one epoch, and how sure it was."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from drivers.arrays import Floats
+from drivers.arrays import Floats, length
 from drivers.gpstime import GpsTime
 from monitor.geometry.frames import Place
 from monitor.ranging.smoothing import Ranges
@@ -42,5 +41,5 @@ class Sighting(NamedTuple):
 
 
 def in_words(size_m: Floats) -> str:
-    distance_m = math.hypot(*size_m.tolist())
+    distance_m = length(size_m)
     return f"{distance_m:.0f} m" if distance_m < 10_000 else f"{distance_m / 1000:,.0f} km"

@@ -3,8 +3,6 @@
 import math
 from collections import deque
 
-import numpy as np
-
 from drivers.arrays import Floats
 from drivers.signals import SPEED_OF_LIGHT_M_S
 from monitor.ranging.smoothing import Ranges
@@ -30,7 +28,7 @@ class TimeSteps:
         oldest_m, previous_m, latest_m = self._common_codes_m()
         if len(latest_m) < 4:
             return None
-        jump_m = self._MILLISECOND_M * round((previous_m[0] - oldest_m[0]) / self._MILLISECOND_M)
+        jump_m = self._MILLISECOND_M * round(float(previous_m[0] - oldest_m[0]) / self._MILLISECOND_M)
         rate_m_s = (previous_m - oldest_m - jump_m) / before_s
         surplus_m = latest_m - previous_m - rate_m_s * elapsed_s
         if ranges.gap:
@@ -38,7 +36,7 @@ class TimeSteps:
             unmoved_m = latest_m - previous_m - rate_m_s * before_s
             jumped = unmoved_m.std() * 3 < surplus_m.std()
             return self._notice(f"The receiver's time jumped ahead by {elapsed_s:.0f} s") if jumped else None
-        step_m = math.remainder(np.sort(surplus_m)[len(surplus_m) // 2], self._MILLISECOND_M)
+        step_m = math.remainder(sorted(surplus_m.tolist())[len(surplus_m) // 2], self._MILLISECOND_M)
         if abs(step_m) > self._STEP_M:
             return self._notice(
                 f"All ranges stepped together by {abs(step_m) / SPEED_OF_LIGHT_M_S * 1e6:.1f} µs"
@@ -49,8 +47,8 @@ class TimeSteps:
         oldest, previous, latest = (ranges.combinations for ranges in self._recent)
         if oldest is previous is latest:
             return [ranges.code_m for ranges in self._recent]
-        shared = np.intersect1d(np.intersect1d(oldest.identity, previous.identity), latest.identity)
-        return [r.code_m[np.searchsorted(r.combinations.identity, shared)] for r in self._recent]
+        shared = sorted(set.intersection(*(set(r.combinations.identity.tolist()) for r in self._recent)))
+        return [r.code_m[r.combinations.identity.searchsorted(shared)] for r in self._recent]
 
     @staticmethod
     def _notice(message: str) -> Notice:

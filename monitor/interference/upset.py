@@ -23,4 +23,4 @@ class Upsets:
             )
             upset = (lost >= _FEWEST) & (2 * lost > tracked)
             self._upset_s[upset] = now_s if 2 * lost[~upset].sum() < tracked[~upset].sum() else -np.inf
-        return set((now_s - self._upset_s < _LASTING_S).nonzero()[0].tolist())
+        return {system for system, at_s in enumerate(self._upset_s.tolist()) if now_s - at_s < _LASTING_S}

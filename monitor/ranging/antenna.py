@@ -35,7 +35,7 @@ def multipath_m(el_rad: Floats) -> Floats:
 
 def youth(ranges: Ranges, columns: Ints, which: int = LONG) -> Floats:
     """(3, n): each kind of variance over that of a settled 100 s filter at 1 Hz, and never under 1."""
-    scale: Floats = ranges.passed[:, which, columns] / SETTLED[:, None]
+    scale: Floats = ranges.passed[:, which].take(columns, 1) / SETTLED[:, None]
     return np.maximum(scale, 1.0)
 
 
@@ -52,11 +52,8 @@ def airborne_variance_m2(
 def _weak_signal_variance_m2(ranges: Ranges, columns: Ints) -> Floats:
     combinations, cn0_dbhz = ranges.combinations, ranges.observations.cn0_dbhz
     cn0_dbhz = np.where(cn0_dbhz > 1, cn0_dbhz, _UNKNOWN_DBHZ)
-    each_m2 = _WEAK_SIGNAL_M**2 * 10 ** ((_WEAK_SIGNAL_DBHZ - cn0_dbhz) / 5)
-    first, second = combinations.first[columns], combinations.telling[columns]
-    first = np.where(combinations.dual[columns], first, second)
-    weight = combinations.weight[columns]
-    variance_m2: Floats = (1 + weight) ** 2 * each_m2[first] + weight**2 * each_m2[second]
+    each_m2 = _WEAK_SIGNAL_M**2 * np.exp((_WEAK_SIGNAL_DBHZ - cn0_dbhz) * (math.log(10) / 5))
+    variance_m2: Floats = (combinations.variance_gains @ each_m2)[columns]
     return variance_m2
 
 
@@ -70,7 +67,7 @@ def ground_variance_m2(
 ) -> Floats:
     """The largest of the airborne variance and what this antenna's own signals suggest."""
     filters = columns if filters is None else filters
-    slow_share = np.maximum(ranges.passed[GROUND_MULTIPATH, which, filters], SETTLED[GROUND_MULTIPATH])
+    slow_share = np.maximum(ranges.passed[GROUND_MULTIPATH, which][filters], SETTLED[GROUND_MULTIPATH])
     # The scatter is taken about the 100 s filter, which has itself absorbed part of the error.
     observed_m2 = ranges.scatter_m2[columns] * slow_share / (1 - SETTLED[GROUND_MULTIPATH])
     lasting_m = _GROUND_CURVE_FACTOR * ranges.combinations.noise_gain[columns] * multipath_m(el_rad)

@@ -69,9 +69,9 @@ class Memory:
         """
         last_s, now_s = times_s
         carried, resumed = Arcs.fresh(new.noise_gain), np.zeros(len(new.identity), bool)
-        _, source, target = np.intersect1d(
-            old.identity, new.identity, assume_unique=True, return_indices=True
-        )
+        source = old.identity.searchsorted(new.identity)
+        target = (np.append(old.identity, -1)[source] == new.identity).nonzero()[0]
+        source = source[target]
         for name in _FIELDS:
             getattr(carried, name)[..., target] = getattr(arcs, name)[..., source]
         for column in set(range(len(old.identity))).difference(source.tolist()):

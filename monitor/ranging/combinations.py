@@ -33,6 +33,7 @@ class Combinations:
     l1_alone: Bools
     weight: Floats  # the range is L1 + weight × (L1 − the other)
     noise_gain: Floats  # F: what the combination does to equal, independent errors on its two signals
+    variance_gains: Floats  # (n, observations): the same for errors that follow the `telling` strengths
     wavelength_m: Floats  # by row of the observations
 
     @classmethod
@@ -52,12 +53,16 @@ class Combinations:
         first, second = first[order], second[order]
         gamma = (FREQUENCY_HZ[signal[first]] / FREQUENCY_HZ[signal[second]]) ** 2
         weight = np.divide(1, gamma - 1, out=np.zeros(len(first)), where=first != second)
+        telling = np.where(_CODELESS[system, signal] & (partner >= 0), partner, np.arange(len(signal)))[
+            second
+        ]
+        gains, each = np.zeros((len(first), len(signal))), np.arange(len(first))
+        gains[each, np.where(first != second, first, telling)] = (1 + weight) ** 2
+        gains[each, telling] += weight**2
         return cls(
             first=first,
             second=second,
-            telling=np.where(_CODELESS[system, signal] & (partner >= 0), partner, np.arange(len(signal)))[
-                second
-            ],
+            telling=telling,
             satellite=satellite[second],
             system=system[second],
             first_signal=signal[first],
@@ -67,6 +72,7 @@ class Combinations:
             l1_alone=first_band[second],
             weight=weight,
             noise_gain=np.hypot(1 + weight, weight),
+            variance_gains=gains,
             wavelength_m=WAVELENGTH_M[signal],
         )
 

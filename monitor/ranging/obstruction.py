@@ -19,6 +19,7 @@ _MEMORY_S = 30.0
 _FADING_S = 20.0  # a filter remembers a reflection after its signal has recovered
 _DIRECT_M, _TENFOLD_DB, _LARGEST_M = 2.0, 8.0, 100.0
 _UNKNOWN_DB = 4.0  # for a signal that comes with no strength
+_UNKNOWN_SKY_DB = np.full(SATELLITE_SLOTS, _UNKNOWN_DB)
 _LEAST_SATELLITES = 4
 _GEOSTATIONARY_RAD = 0.3
 
@@ -53,19 +54,21 @@ class Obstruction:
         level_dbhz = (cn0_dbhz + _LOW_LOSS_DB * (1 - np.sin(el_rad)) ** 1.5)[known]
         if len(level_dbhz) < _LEAST_SATELLITES:
             return self._last
-        strong_dbhz = np.sort(level_dbhz)[round(_STRONG * (len(level_dbhz) - 1))]
+        strong_dbhz = sorted(level_dbhz.tolist())[round(_STRONG * (len(level_dbhz) - 1))]
         step_s = ranges.dt_s or ranges.interval_s
         self._seen_s = min(self._seen_s + step_s, max(_MEMORY_S, 3 * step_s))
         voting = _moving(selection)[known]
-        weak_share = np.count_nonzero(voting & (level_dbhz < strong_dbhz - _WEAK_DB)) / max(voting.sum(), 1)
+        weak = int(np.count_nonzero(voting & (level_dbhz < strong_dbhz - _WEAK_DB)))
+        weak_share = weak / max(int(np.count_nonzero(voting)), 1)
         self._weak_share += (weak_share - self._weak_share) * step_s / self._seen_s
 
         satellite, now_db = selection.satellite[known], strong_dbhz - level_dbhz
-        kept = np.exp(-np.abs(ranges.time.seconds - self._heard_s[satellite]) / _FADING_S)
-        self._mean_db[satellite] = now_db + kept * (self._mean_db[satellite] - now_db)
-        self._heard_s[satellite] = ranges.time.seconds
-        deficit_db = np.full(SATELLITE_SLOTS, _UNKNOWN_DB)
-        deficit_db[satellite] = np.maximum(now_db, self._mean_db[satellite])
+        now_s = ranges.time.seconds
+        kept = np.exp(np.abs(now_s - self._heard_s[satellite]) / -_FADING_S)
+        mean_db = now_db + kept * (self._mean_db[satellite] - now_db)
+        self._mean_db[satellite], self._heard_s[satellite] = mean_db, now_s
+        deficit_db = _UNKNOWN_SKY_DB.copy()
+        deficit_db[satellite] = np.maximum(now_db, mean_db)
         obstructed = self._weak_share > (_OPEN_AGAIN if self._last.obstructed else _OBSTRUCTED)
         self._last = Reflections(bool(obstructed), deficit_db)
         return self._last

@@ -28,6 +28,7 @@ from monitor.ranging.smoothing import Ranges
 from monitor.settings.models import RangingSettings
 
 _PROVEN_S = 10.0  # a better signal must have stayed this long before we change to it
+_RECENT = 16  # selections are kept, since weak signals come and go
 
 _orbits = lru_cache(maxsize=8)(Orbits)  # most changes of selection keep the same ephemerides
 
@@ -142,16 +143,17 @@ class Selector:
         self._ignored = {satellite_named(name) for name in settings.ignore}
         if None in self._ignored:
             raise InputError(f"ranging.ignore takes names such as G04 or E14, not {list(settings.ignore)}")
-        self._basis: tuple[object, ...] = ()
-        self._selection: Selection | None = None
+        self._recent: dict[tuple[Combinations, int, bytes], Selection] = {}
         self._best = lru_cache(maxsize=256)(self._bands if plan.each else self._rank)
 
     def choose(self, ranges: Ranges, store: Ephemerides) -> Selection:
         proven = (ranges.tracked_s >= _PROVEN_S) | self._plan.each
         basis = (ranges.combinations, store.version, proven.tobytes())
-        if self._selection is None or basis != self._basis:
-            self._basis, self._selection = basis, self._select(ranges, store, proven.tolist())
-        return self._selection
+        if (selection := self._recent.get(basis)) is None:
+            if len(self._recent) == _RECENT:
+                del self._recent[next(iter(self._recent))]
+            selection = self._recent[basis] = self._select(ranges, store, proven.tolist())
+        return selection
 
     def _select(self, ranges: Ranges, store: Ephemerides, proven: list[bool]) -> Selection:
         tracked = sorted(set(ranges.observations.satellite.tolist()))

@@ -31,7 +31,7 @@ class SignalRows(NamedTuple):
     signals: list[str]  # (n,) such as "1C+2W"
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def signal_rows(combinations: Combinations, selection: Selection) -> SignalRows:
     """Of several codes on one band, the commonest in the constellation, since each code costs a clock."""
     numbers = np.array([combinations.satellite, combinations.first_signal, combinations.second_signal])
@@ -77,5 +77,5 @@ def smoothed_m(ranges: Ranges, rows: SignalRows, divergence_limit_m_s: float) ->
     filters = np.where(mature & ~drifting, rows.pair, rows.column)
     # L1 is the ionosphere-free range less weight × (L1 − second), and a signal alone has neither term.
     away = ranges.combinations.weight[filters] + rows.second
-    range_m = ranges.smoothed_m[LONG, filters] - away * ranges.apart_m[filters]
+    range_m = ranges.smoothed_m[LONG][filters] - away * ranges.apart_m[filters]
     return np.where(drifting & rows.second, np.nan, range_m), filters

@@ -1,7 +1,7 @@
 """The sky of one epoch: where the satellites were, and how they are seen from near the receiver."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -134,4 +134,6 @@ class Surveyor:
             troposphere_m2=(zenith_sigma_m * mapping) ** 2,
             rate_m_s=(growth_m - sight.range_m + ranges_m(place, earlier_m)) / span_s,
         )
-        return replace(sky, view=view, reckoned=reckoned)
+        return Sky(
+            sky.ranges, sky.store, sky.selection, sky.sent, view, reckoned, sky.reflections, sky.doubted
+        )

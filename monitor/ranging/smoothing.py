@@ -2,10 +2,11 @@
 
 from collections import deque
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from drivers.arrays import Bools, Floats, Ints
+from drivers.arrays import Bools, Floats, Ints, every, some
 from drivers.gpstime import GpsTime
 from drivers.records import Observations
 from drivers.signals import SIGNAL_CODES
@@ -38,7 +39,7 @@ _CONTRADICTS_M, _CONTRADICTS_M_S, _LEAST_WITNESSES = 10.0, 20.0, 4
 _CONTRADICTIONS = 3  # epochs in a row: one may be a jump of the codes
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Ranges:
     """One epoch's ranges, a column for each of `combinations`. Later epochs leave these arrays alone."""
 
@@ -70,8 +71,17 @@ def medians(values: Floats, among: Bools, group: Ints, groups: int) -> tuple[Flo
     """The median of each group, or 0 if none of it is `among`; and how many are."""
     chosen, group = values[among], group[among]
     count = np.bincount(group, minlength=groups)
-    ordered = np.append(chosen[np.lexsort((chosen, group))], 0.0)
-    return np.where(count, ordered[count.cumsum() - (count + 1) // 2], 0.0), count
+    if not len(chosen):
+        return np.zeros(groups), count
+    middle = np.lexsort((chosen, group)).take(np.add.accumulate(count) - (count + 1) // 2, mode="clip")
+    return np.where(count, chosen[middle], 0.0), count
+
+
+@lru_cache(maxsize=64)
+def _combinations_of(seen: bytes) -> Combinations:
+    """Weak signals come and go, and all that is derived from a set of signals then serves again."""
+    satellite, signal, has_range = np.frombuffer(seen, np.int64).reshape(3, -1)
+    return Combinations.of(satellite, signal, has_range > 0)
 
 
 class Smoother:
@@ -103,13 +113,14 @@ class Smoother:
         # Clock jumps and drift between code and carrier belong to the clock.
         surplus_m = code_m - arcs.smoothed_m[LONG] - raw_m
         common_m, count = medians(surplus_m, continuous & combinations.l1_alone, system, len(System))
-        if not count[system].all():
+        if not every(count[system] > 0):
             common_m = np.where(count, common_m, medians(surplus_m, continuous, system, len(System))[0])
-        surplus_m -= common_m[system]
+        clock_m = common_m[system]
+        surplus_m -= clock_m
         self._drift_m = self._drift_m + common_m
         continuous &= ~self._contradicted(surplus_m, dt_s)
         innovation_m = np.where(continuous, surplus_m, 0.0)
-        advance_m = np.where(continuous, raw_m + common_m[system], 0.0)
+        advance_m = np.where(continuous, raw_m + clock_m, 0.0)
 
         coasting, stepped, broken = self._watch_steps(innovation_m, continuous, vouched, dt_s)
         restart = ~continuous | broken
@@ -136,10 +147,10 @@ class Smoother:
     def _combine(self, observations: Observations) -> Bools:
         """Follows a change of signals. Returns the columns that have just come back."""
         has_range = (observations.range_m > 0) & (observations.range_m < _LONGEST_RANGE_M)
-        seen = observations.satellite.tobytes() + observations.signal.tobytes() + has_range.tobytes()
+        seen = np.array([observations.satellite, observations.signal, has_range], np.int64).tobytes()
         if seen == self._signals_seen:
             return np.zeros(len(self._combinations.dual), bool)
-        old, new = self._combinations, Combinations.of(observations.satellite, observations.signal, has_range)
+        old, new = self._combinations, _combinations_of(seen)
         times_s = (self._time or observations.time).seconds, observations.time.seconds
         self._arcs, resumed = self._memory.carry(self._arcs, old, new, times_s, self._drift_m)
         self._combinations, self._signals_seen = new, seen
@@ -162,17 +173,18 @@ class Smoother:
         paired = combinations.dual & np.isfinite(change_m)
         limit_m = _GEOMETRY_FREE_M + _GEOMETRY_FREE_M_S * dt_s
         slipped = paired & (np.abs(geometry_free_m - arcs.geometry_free_m) > limit_m)
-        witnessed = np.zeros(len(phase_m), bool)
-        witnessed[first[paired & ~slipped]] = witnessed[second[paired & ~slipped]] = True
+        witnessed, sound = np.zeros(len(phase_m), bool), paired ^ slipped
+        witnessed[first[sound]] = witnessed[second[sound]] = True
         vouched = witnessed[first] & witnessed[second]
         # There is no telling which band slipped, unless one is known to be unusable.
-        if slipped.any() and self._contradictions < _CONTRADICTIONS:
+        if some(slipped) and self._contradictions < _CONTRADICTIONS:
             slipped = np.isin(combinations.satellite, combinations.satellite[slipped])
-        slipped |= gapped & ~vouched
+        if some(gapped):
+            slipped |= gapped & ~vouched
         if dt_s <= _DOPPLER_STEP_S:
             surplus_m = change_m - (doppler_m_s + arcs.doppler_m_s) * (dt_s / 2)
             compared = np.isfinite(surplus_m) & ~slipped
-            if compared.any():
+            if some(compared):
                 # A step that is some milliseconds off the usual may be a jump of the time tag, and no longer.
                 doubt_s = abs(dt_s - interval_s) if abs(dt_s - interval_s) < _CLOCK_JUMP_S else 0.0
                 common_m, count = medians(surplus_m, compared, system, len(System))
@@ -221,7 +233,7 @@ class Smoother:
             np.minimum(squared_m2, limit_m2) - arcs.scatter_m2
         )
 
-        if not jumped.any():
+        if not some(jumped):
             arcs.coasted_s = np.zeros(len(jumped))
             return jumped, jumped, jumped
         # When much of the sky jumps, the median is in doubt, and so is whom to blame.
@@ -239,10 +251,10 @@ class Smoother:
         self, code_m: Floats, advance_m: Floats, restart: Bools, coasting: Bools, dt_s: float
     ) -> Floats:
         """Returns the gains, (2, n)."""
-        arcs = self._arcs
+        arcs, taken = self._arcs, 1.0 - coasting
         arcs.tracked_s = arcs.tracked_s + dt_s * (arcs.samples > 0)
-        arcs.samples = np.where(restart, 1.0, arcs.samples + ~coasting)
-        gain = np.maximum(np.minimum(dt_s / _TIME_CONSTANTS_S, 1.0), 1 / arcs.samples) * ~coasting
+        arcs.samples = np.where(restart, 1.0, arcs.samples + taken)
+        gain = np.maximum(np.minimum(dt_s / _TIME_CONSTANTS_S, 1.0), 1 / arcs.samples) * taken
         predicted_m = arcs.smoothed_m + advance_m
         arcs.smoothed_m = predicted_m + gain * (code_m - predicted_m)
         beta = variances.persistences(dt_s)[:, None, None]
@@ -251,6 +263,6 @@ class Smoother:
         # The 100 s filter's lag, over 100 s, is the rate of code minus carrier after one such filter; unlike
         # a filter of differences, it does not take the error of the arc's first sample for a drift.
         rate_m_s = (code_m - arcs.smoothed_m[LONG]) / TIME_CONSTANTS_S[LONG]
-        change_m_s = dt_s / TIME_CONSTANTS_S[LONG] * (rate_m_s - arcs.divergence_m_s) * ~coasting
-        arcs.divergence_m_s = (arcs.divergence_m_s + change_m_s) * ~restart
+        change_m_s = dt_s / TIME_CONSTANTS_S[LONG] * (rate_m_s - arcs.divergence_m_s) * taken
+        arcs.divergence_m_s = np.where(restart, 0.0, arcs.divergence_m_s + change_m_s)
         return np.asarray(gain)

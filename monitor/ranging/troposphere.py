@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.arrays import Floats
+from drivers.arrays import Floats, some
 from drivers.errors import InputError
 from drivers.formats.spreadsheet import read_sheet
 
@@ -75,8 +75,9 @@ def delays_in_m(air: list[Floats], height_m: Floats | float) -> tuple[Floats, Fl
 def mapping(el_rad: Floats | float) -> Floats:
     """Slant delay over zenith delay. Valid down to 2° of elevation, and held at that value below."""
     el_rad = np.maximum(el_rad, math.radians(2))
-    below_4_deg = np.maximum(4 - np.degrees(el_rad), 0.0)
-    ratio: Floats = 1.001 / np.sqrt(0.002001 + np.sin(el_rad) ** 2) * (1 + 0.015 * below_4_deg**2)
+    ratio: Floats = 1.001 / np.sqrt(0.002001 + np.sin(el_rad) ** 2)
+    if some(el_rad < math.radians(4)):
+        ratio = ratio * (1 + 0.015 * np.maximum(4 - np.degrees(el_rad), 0.0) ** 2)
     return ratio
 
 

@@ -1,6 +1,7 @@
 """How much of a first-order Gauss-Markov error survives carrier smoothing, exactly, at any filter age."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -56,6 +57,7 @@ SETTLED = np.array(
 )
 
 
+@lru_cache(maxsize=16)
 def persistences(dt_s: float) -> Floats:
     """β for the three kinds. Tracking loops give no more than one independent noise sample a second."""
     noise = max((1 - dt_s) / (1 + dt_s), 0.0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from drivers.arrays import Bools, Floats
+from drivers.arrays import Bools, Floats, every
 from monitor.geometry.sight import Sight
 from monitor.ranging.smoothing import Ranges
 
@@ -26,7 +26,7 @@ def velocity_enu_m_s(surplus_m_s: Floats, sight: Sight, used: Bools) -> Floats |
     used = used & np.isfinite(surplus_m_s)
     if np.count_nonzero(used) < 4:
         return None
-    los_enu = sight.los_enu[used]
+    los_enu = sight.los_enu.compress(used, 0)
     weight = los_enu[:, 2]
     design = np.empty((len(weight), 4))
     design[:, :3], design[:, 3] = los_enu * -weight[:, None], weight
@@ -35,6 +35,6 @@ def velocity_enu_m_s(surplus_m_s: Floats, sight: Sight, used: Bools) -> Floats |
         state_m_s = np.linalg.solve(design.T @ design, weighted_m_s @ design)
     except np.linalg.LinAlgError:
         return None
-    if not np.abs(weighted_m_s - design @ state_m_s).max() < _WORST_RESIDUAL_M_S:
+    if not every(np.abs(weighted_m_s - design @ state_m_s) < _WORST_RESIDUAL_M_S):
         return None
     return np.asarray(state_m_s[:3], dtype=float)

@@ -48,7 +48,9 @@ def assessment_of(
             covariance_m2 = (
                 verdict.projection * np.where(verdict.used, typical_m2, 0.0)
             ) @ verdict.projection.T
-        assessment.accuracy = accuracy(covariance_m2, rows.view.sight.los_enu[used_satellites(rows, verdict)])
+        assessment.accuracy = accuracy(
+            covariance_m2, rows.view.sight.los_enu.compress(used_satellites(rows, verdict), 0)
+        )
     return assessment
 
 
@@ -61,7 +63,9 @@ def ellipse_m(covariance_enu_m2: Floats) -> tuple[float, float, float]:
 
 
 def accuracy(covariance_enu_m2: Floats, los_enu: Floats) -> Accuracy:
-    centred = los_enu - los_enu.sum(axis=0) / len(los_enu)  # which takes the clock out of the normal matrix
+    centred = los_enu - np.add.reduce(los_enu) / len(
+        los_enu
+    )  # which takes the clock out of the normal matrix
     (ee, en, eu), (_, nn, nu), (_, _, uu) = (centred.T @ centred).tolist()
     minor_east, minor_north = nn * uu - nu * nu, ee * uu - eu * eu
     determinant = ee * minor_east - en * (en * uu - nu * eu) + eu * (en * nu - nn * eu)
@@ -72,11 +76,12 @@ def accuracy(covariance_enu_m2: Floats, los_enu: Floats) -> Accuracy:
 
 def _satellites(model: Model, verdict: Verdict, reasons: Sequence[str | None]) -> list[Satellite]:
     selection, ranges = model.selection, model.sky.ranges
-    table = np.full((8, len(reasons)), np.nan)
-    table[7] = ranges.observations.cn0_dbhz[ranges.combinations.first[selection.columns]]
-    if (rows := model.rows) is not None:
-        sight = rows.view.sight
-        table[:7] = sight.az_rad, sight.el_rad, *rows.terms_m2, verdict.post_fit_m[rows.problem.first_rows]
+    cn0_dbhz = ranges.observations.cn0_dbhz[ranges.combinations.first[selection.columns]]
+    if (rows := model.rows) is None:
+        table = np.vstack([np.full((7, len(reasons)), np.nan), cn0_dbhz])
+    else:
+        sight, residual_m = rows.view.sight, verdict.post_fit_m[rows.problem.first_rows]
+        table = np.array([sight.az_rad, sight.el_rad, *rows.terms_m2, residual_m, cn0_dbhz])
     unplaced = [
         Satellite(SATELLITE_NAMES[satellite], None, None, False, reason, None)
         for satellite, reason in selection.unplaced.items()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.arrays import Bools, Ints
+from drivers.arrays import Bools, Ints, some
 from drivers.gpstime import GpsTime
 from drivers.systems import PER_SYSTEM, SATELLITE_NAMES
 from monitor.integrity.exclusion import Verdict
@@ -64,7 +64,7 @@ class HoldOut:
     def review(self, satellite: Ints, active: Bools, verdict: Verdict, *, briefly: bool) -> None:
         """Ends an epoch with a sound fix. Arrays are by row. Reflections pass, and are held `briefly`."""
         excluded = verdict.newly_excluded
-        if not (self._holds or excluded.any()):
+        if not (self._holds or some(excluded)):
             return
         duration_s = self._settings.hold_out_s
         duration_s = min(duration_s, self._settings.probation_s) if briefly else duration_s

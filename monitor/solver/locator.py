@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.arrays import Bools, Floats
+from drivers.arrays import Bools, Floats, length
 from monitor.geometry.frames import Place
 from monitor.integrity.exclusion import Outcome, Verdict
 from monitor.ranging.sky import HIGHEST_M, LOWEST_M
@@ -19,7 +19,7 @@ class Fix(NamedTuple):
     velocity_enu_m_s: Floats | None
 
     def after(self, dt_s: float) -> Place:
-        if self.velocity_enu_m_s is None or dt_s * abs(self.velocity_enu_m_s).max() <= 1:
+        if self.velocity_enu_m_s is None or dt_s * length(self.velocity_enu_m_s) <= 1:
             return self.place
         return self.place.moved(self.velocity_enu_m_s * dt_s)
 
@@ -29,7 +29,7 @@ def used_satellites(rows: Rows, verdict: Verdict) -> Bools:
 
 
 def _linear(verdict: Verdict) -> bool:
-    return float(verdict.correction_enu_m @ verdict.correction_enu_m) < _LINEAR_M**2
+    return length(verdict.correction_enu_m) < _LINEAR_M
 
 
 def better_place(model: Model, verdict: Verdict) -> Place | None:

@@ -10,9 +10,11 @@ NOTICE = Notice(
     "reflections", Severity.CAUTION, "The sky is obstructed, and the levels are widened for reflections"
 )
 LASTING_S = 60.0
-# Each model's portions of the budget, by whether it is the widened one. Half of the budget goes with nothing
-# excluded and half with something, so these add up to all of it, and an open sky pays nothing.
-PORTIONS = {False: (1.0, 0.6), True: (0.2, 0.2)}
+# Each model's portions of the budget. Half of it goes with nothing excluded and half with something. Where
+# the tests choose between the two models, their portions add up to all of it, and an open sky pays nothing.
+PLAIN, BY_TESTS = (1.0, 0.6), (0.2, 0.2)
+# Where the strengths choose, the plain model is never tried. The other half is a margin, since this is a fit.
+BY_STRENGTH = (0.5, 0.5)
 _WEAK_DB, _THEIR_PART = 6.0, 0.75
 _OWN = 0.3  # of the sigma: the signals of one satellite take nearly the same detour
 

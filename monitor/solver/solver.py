@@ -28,6 +28,7 @@ class Trial(NamedTuple):
     active: Bools  # sound, above the mask and accompanied, whether held out or not
     verdict: Verdict
     obstructed: bool = False
+    portions: tuple[float, float] = reflections.PLAIN  # of the budget
 
     def better_place(self) -> Place | None:
         """Where the sky must be seen from instead, if the solution lies too far from its place."""
@@ -53,19 +54,20 @@ class Solver:
         residual_m = np.where(active, rows.residual_m, np.nan)
         held_out = self._hold_out.mask(selection.satellite)[rows.problem.owner]
 
-        def solve(rows: Rows, *, obstructed: bool) -> Trial:
-            verdict = protect(
-                rows.problem, residual_m, *model.threats, held_out, reflections.PORTIONS[obstructed]
-            )
+        def solve(rows: Rows, portions: tuple[float, float]) -> Trial:
+            verdict = protect(rows.problem, residual_m, *model.threats, held_out, portions)
             if verdict.outcome is Outcome.REPAIRED and _silences_the_true(model, rows, verdict):
                 verdict = verdict._replace(outcome=Outcome.ALARM, newly_excluded=held_out & False, bound=None)
-            return Trial(replace(model, rows=rows) if obstructed else model, active, verdict, obstructed)
+            widened = rows is not model.rows
+            return Trial(replace(model, rows=rows) if widened else model, active, verdict, widened, portions)
 
-        if model.sky.reflections.obstructed or 0 <= now_s - self._widened_s < reflections.LASTING_S:
-            return solve(reflections.widen(model, rows), obstructed=True)
-        plain = solve(rows, obstructed=False)
+        if model.sky.reflections.obstructed:
+            return solve(reflections.widen(model, rows), reflections.BY_STRENGTH)
+        if 0 <= now_s - self._widened_s < reflections.LASTING_S:
+            return solve(reflections.widen(model, rows), reflections.BY_TESTS)
+        plain = solve(rows, reflections.PLAIN)
         if plain.verdict.outcome in (Outcome.ALARM, Outcome.REPAIRED):
-            wide = solve(reflections.widen(model, rows), obstructed=True)
+            wide = solve(reflections.widen(model, rows), reflections.BY_TESTS)
             if reflections.explain(model, rows, plain.verdict, wide.verdict):
                 self._widened_s = now_s
                 return wide
@@ -97,7 +99,8 @@ class Solver:
         if model.rows is None:
             return [own or other for own, other in zip(selection.reasons, objections, strict=True)]
         first, above = model.rows.problem.first_rows, model.rows.view.above_mask
-        newly, active = np.logical_or.reduceat([trial.verdict.newly_excluded, trial.active], first, axis=1)
+        newly = np.logical_or.reduceat(trial.verdict.newly_excluded, first)
+        active = np.logical_or.reduceat(trial.active, first)
         out = self._hold_out.mask(selection.satellite) | newly
         found: list[str | None] = [None] * len(above)
         for index in (out | ~active).nonzero()[0].tolist():

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from drivers.arrays import every
 from monitor.integrity.exclusion import Outcome, Verdict, protect
 from monitor.results import Assessment
 from monitor.services.base import Service
 from monitor.settings import Settings
 from monitor.settings.operations import LADDER, Operation
 from monitor.solver.model import Threats
-from monitor.solver.reflections import PORTIONS
 from monitor.solver.solver import Trial
 from monitor.status.ceiling import Ceiling
 from monitor.status.requirements import exceeds_a_limit, shortfalls
@@ -70,7 +70,7 @@ class Ladder:
                     solved[kind][0] if kind in solved else self._solve(trial, self._threats[kind], operation)
                 )
                 rung = Assessment(service=assessment.service, accuracy=assessment.accuracy)
-                if verdict.outcome is not Outcome.ALARM and not (verdict.used ^ trial.verdict.used).any():
+                if verdict.outcome is not Outcome.ALARM and every(verdict.used == trial.verdict.used):
                     self._service.restate(rung, trial.model, verdict, settings)
                 solved.setdefault(kind, (verdict, rung))
             figures.append((operation.name, rung))
@@ -101,7 +101,7 @@ class Ladder:
         rows = trial.model.rows
         assert rows is not None
         residual_m = np.where(trial.active, rows.residual_m, np.nan)
-        verdict = protect(rows.problem, residual_m, *threats, ~trial.verdict.used, PORTIONS[trial.obstructed])
+        verdict = protect(rows.problem, residual_m, *threats, ~trial.verdict.used, trial.portions)
         if not operation.vertical:
             passed = verdict.bound if verdict.outcome is Outcome.PASSED else None
             self._ceiling = passed and Ceiling(trial, passed)

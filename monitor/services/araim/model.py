@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from drivers.arrays import Floats, Ints
+from drivers.arrays import Floats, Ints, some
 from drivers.signals import SIGNAL_CODES
 from drivers.systems import PER_SYSTEM, system_of
 from monitor.integrity.problem import Blocks, Problem
@@ -38,25 +38,28 @@ def problem_of(
 ) -> Problem:
     """`signal_m` (3, n) has URA, URE and bias, and `path_m2` (2, n) the ionosphere and the troposphere."""
     owner, gamma = rows.owner, rows.gamma
-    ionosphere_m2, troposphere_m2 = path_m2[:, owner]
-    shared_m2 = signal_m[:2, owner] ** 2 + troposphere_m2
-    sigmas_m = np.sqrt(shared_m2 + gamma**2 * ionosphere_m2 + own_m2)
+    shared_m2, tilted_m2 = (signal_m[:2] ** 2 + path_m2[1]).take(owner, 1), gamma * path_m2[0][owner]
+    sigmas_m = np.sqrt(shared_m2 + (gamma * tilted_m2 + own_m2))
     blocks = None
     if len(owner) > len(system):
-        between_m2 = (shared_m2[..., None] + (gamma * ionosphere_m2)[..., None] * gamma) * rows.between
+        between_m2 = (shared_m2[..., None] + tilted_m2[:, None] * gamma) * rows.between
         blocks = Blocks(owner, between_m2[0], between_m2[1])
-    bias_m = signal_m[2, owner]
-    return Problem(los_enu[owner], rows.clock, system[owner], sigmas_m[0], sigmas_m[1], bias_m, blocks)
+    bias_m = signal_m[2][owner]
+    return Problem(
+        los_enu.take(owner, 0), rows.clock, system[owner], sigmas_m[0], sigmas_m[1], bias_m, blocks
+    )
 
 
 def terms_of(first: Ints, gamma: Floats, ura_m: Floats, path_m2: Floats, own_m2: Floats) -> Floats:
     """(4, ..., n): the variances of the best single range of each satellite's rows, from `first` on."""
     weight, ionosphere_m2 = 1 / own_m2, path_m2[0]
-    plain, tilted, squared = np.add.reduceat([weight, weight * gamma, weight * gamma**2], first, -1)
+    plain, tilted, squared = (
+        np.add.reduceat(each, first, -1) for each in (weight, weight * gamma, weight * gamma**2)
+    )
     removed = tilted * ionosphere_m2 / (1 + ionosphere_m2 * squared)
     total = plain - removed * tilted
-    left = (tilted - removed * squared) / total  # of the ionosphere's error
-    return np.array([ura_m**2, left**2 * ionosphere_m2, path_m2[1], 1 / total - left**2 * ionosphere_m2])
+    left_m2 = ((tilted - removed * squared) / total) ** 2 * ionosphere_m2
+    return np.array([ura_m**2, left_m2, path_m2[1], 1 / total - left_m2])
 
 
 def divergence_m2(el_rad: Floats, lag_s: Floats | float) -> Floats:
@@ -70,11 +73,11 @@ class Modeller:
         self._support, self._threats = support_data(settings), threats(settings)
         self._divergence_limit_m_s = antenna.divergence_limit_m_s(settings.alerts, settings.antenna)
         self._ionosphere = BestIonosphere(settings.ranging.uncorrected_ionosphere_m)
-        self._named = lru_cache(maxsize=1)(self._name)
+        self._named = lru_cache(maxsize=16)(self._name)
 
     def model(self, sky: Sky) -> AraimModel:
         ranges, view = sky.ranges, sky.view
-        selection, rows, signal_m = self._named(ranges.combinations, sky.selection)
+        selection, rows, signal_m, p_sat = self._named(ranges.combinations, sky.selection)
         model = AraimModel(service="araim", sky=sky, selection=selection, threats=self._threats)
         if view is None or not selection.names:
             return model
@@ -82,10 +85,9 @@ class Modeller:
         if condemned := sky.store.geos.condemned():
             condemned.intersection_update(selection.satellite[seen].tolist())
             model.suspects = dict.fromkeys(condemned, 'SBAS says "do not use"')
+        divergence_m_s = np.abs(ranges.divergence_m_s)
         # The ionosphere parts L1's code from its carrier, and noise a pair's: a fault parts both.
-        model.divergence_m_s = np.abs(
-            ranges.divergence_m_s[[rows.column[rows.first], rows.pair[rows.first]]]
-        ).min(axis=0)
+        model.divergence_m_s = np.minimum(divergence_m_s[rows.column], divergence_m_s[rows.pair])[rows.first]
 
         range_m, filters = smoothed_m(ranges, rows, self._divergence_limit_m_s)
         delays = model.ionosphere = self._ionosphere.delays(sky, view)
@@ -96,22 +98,25 @@ class Modeller:
         ionosphere_m2 = np.maximum(ionosphere_m2, (_surprise_m(rows, residual_m) / _SURPRISE_SIGMAS) ** 2)
         path_m2, system = np.array([ionosphere_m2, view.troposphere_m2]), selection.satellite // PER_SYSTEM
         problem = problem_of(view.sight.los_enu, rows, system, signal_m, path_m2, own_m2)
-        problem.p_sat = satellite_priors(self._support, rows.clock // len(SIGNAL_CODES))
+        problem.p_sat = p_sat
         terms_m2 = terms_of(
             rows.first, rows.gamma, signal_m[0], path_m2, np.where(np.isnan(range_m), np.inf, own_m2)
         )
         model.rows = Rows(view, residual_m, problem, terms_m2)
         return model
 
-    def _name(self, combinations: Combinations, selection: Selection) -> tuple[Selection, SignalRows, Floats]:
-        """The selection with its signals named, its rows, and each satellite's URA, URE and bias."""
+    def _name(
+        self, combinations: Combinations, selection: Selection
+    ) -> tuple[Selection, SignalRows, Floats, Floats]:
+        """The selection with its signals named, its rows, each satellite's URA, URE and bias, and P_sat."""
         rows, errors_m = signal_rows(combinations, selection), np.full((3, len(selection.names)), np.nan)
         for index, (ephemeris, signals) in enumerate(zip(selection.ephemerides, rows.signals, strict=True)):
             if (accuracy_m := broadcast_accuracy_m(ephemeris, self._settings)) is not None:
                 errors_m[:, index] = self._support[system_of(ephemeris.satellite)].range_errors_m(
                     accuracy_m, signals
                 )
-        return replace(selection, signals=rows.signals), rows, errors_m
+        p_sat = satellite_priors(self._support, rows.clock // len(SIGNAL_CODES))
+        return replace(selection, signals=rows.signals), rows, errors_m, p_sat
 
     def _own_m2(self, sky: Sky, view: View, rows: SignalRows, filters: Ints) -> Floats:
         """Noise, multipath, the code's own delay, and the lag of a filter that the ionosphere can bias."""
@@ -119,7 +124,7 @@ class Modeller:
         own_m2 = (
             antenna.variance_m2(self._settings.antenna, ranges, rows.column, el_rad, filters) + rows.code_m2
         )
-        if (alone := filters == rows.column).any():
+        if some(alone := filters == rows.column):
             lag_s = filter_lag_s(ranges.samples[filters], ranges.interval_s, TIME_CONSTANTS_S[LONG])
             own_m2 += alone * rows.gamma**2 * divergence_m2(el_rad, lag_s)
         return own_m2
@@ -130,11 +135,10 @@ def _surprise_m(rows: SignalRows, residual_m: Floats) -> Floats:
 
     A storm then costs a two-frequency satellite the model's help and no more.
     """
-    surprise_m, lead = np.zeros(len(rows.first)), rows.first[rows.owner]
-    known = rows.second & np.isfinite(residual_m)
-    if known.any():
-        delay_m = (residual_m - residual_m[lead])[known] / (rows.gamma - rows.gamma[lead])[known]
-        clock = rows.clock[known]
-        common_m, _ = medians(delay_m, clock >= 0, clock, int(clock.max()) + 1)
-        np.maximum.at(surprise_m, rows.owner[known], np.abs(delay_m - common_m[clock]))
+    surprise_m, second = np.zeros(len(rows.first)), rows.second.nonzero()[0]
+    if len(second):
+        first, clock = second - 1, rows.clock[second]
+        delay_m = (residual_m[second] - residual_m[first]) / (rows.gamma[second] - rows.gamma[first])
+        common_m, _ = medians(delay_m, np.isfinite(delay_m), clock, max(clock.tolist()) + 1)
+        surprise_m[rows.owner[second]] = np.fmax(np.abs(delay_m - common_m[clock]), 0.0)
     return surprise_m

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import ndtri
 from scipy.stats import norm
 
+from monitor.integrity import measured
 from monitor.integrity.exclusion import Outcome, protect
 from monitor.integrity.mhss import LPV_200, VERTICAL_PART
 from monitor.integrity.risk import approach_risks
@@ -63,3 +65,9 @@ def test_the_risk_is_within_its_budget_a_little_above_the_levels_and_not_below_t
         return approach_risks(bound, factor * bound.hpl_m, factor * bound.vpl_m, 0.01, 150, 2e-7)[0]
 
     assert risk(1.1) <= 2e-7 < risk(0.7)
+
+
+def test_the_tabulated_reach_of_a_height_is_never_short():
+    tail = 10 ** -np.random.default_rng(0).uniform(0, 30, 20_000)
+    surplus = measured._reach(np.array([tail, tail]))[1] + ndtri(tail / 2)
+    assert surplus.min() >= 0 and surplus.max() < 1e-3
