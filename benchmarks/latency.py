@@ -1,6 +1,6 @@
 """From an epoch's last byte to a Mosquitto subscriber, at 20 Hz: python -m benchmarks.latency
 
-A simulated receiver on loopback TCP sends 35 satellites on two frequencies. Two of them fail, one after the other.
+A simulated receiver on loopback TCP sends 35 satellites on two frequencies. Two of them fail in turn.
 """
 
 import socket
@@ -18,7 +18,7 @@ from drivers.systems import System
 from monitor.simulation import constellation
 from monitor.simulation.faults import Fault
 from monitor.simulation.plans import Plan
-from monitor.simulation.receiver import L1_L2, Receiver
+from monitor.simulation.receiver import Receiver
 from monitor.simulation.tracks import Parked
 from monitor.simulation.world import World
 from tests.monitor.runtime.harness import started
@@ -28,18 +28,15 @@ RATE_HZ, DURATION_S, SATELLITES = 20, 120, 35
 
 
 def _sky():
-    """A receiver that sees exactly SATELLITES above the mask, the first two of which will fail."""
-    plan, slots = Plan(), constellation.slots_of(System)
-    for step in range(144):
-        start = plan.start + 600.0 * step
-        receiver = Receiver(
-            World(start, slots=slots), Parked(plan.site), rate_hz=RATE_HZ, mask_deg=5.1, signals=L1_L2
-        )
+    """A receiver in Tokyo, where all four systems serve, whose mask leaves it SATELLITES. Two will fail."""
+    world = World(Plan().start, slots=constellation.slots_of(System))
+    for mask_deg in np.arange(5.1, 45, 0.5):
+        receiver = Receiver(world, Parked((35.55, 139.78, 40.0)), rate_hz=RATE_HZ, mask_deg=mask_deg)
         seen = list(Counter(next(receiver.observations(1)).satellite.tolist()))
         if len(seen) == SATELLITES:
-            faults = (Fault(seen[0], step_m=300, start_s=60), Fault(seen[15], step_m=300, start_s=90))
+            faults = (Fault(seen[0], step_m=300, start_s=60), Fault(seen[12], step_m=300, start_s=90))
             return replace(receiver, faults=faults)
-    raise RuntimeError(f"no sky has {SATELLITES} satellites")
+    raise RuntimeError(f"no mask leaves {SATELLITES} satellites")
 
 
 def _play(connection, receiver):

@@ -21,7 +21,7 @@ LOGS = {
     "rtcm-str17-msm7-weekroll.rtcm3": ["-r", "rtcm3", "-tr", "2018/07/14", "23:00:00"],
     "ubx-l1-static-coldstart.ubx": ["-r", "ubx"],
 }
-# RTKLIB's mask of systems. Its `-sys` option adds to the default, and so cannot take one away.
+# RTKLIB's mask of systems. Debian's rnx2rtkp ignores its `-sys` option.
 _GPS_AND_GALILEO, _OUR_FOUR = "navsys=9", "navsys=57"
 
 

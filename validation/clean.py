@@ -1,6 +1,11 @@
 """Every real recording that has raw ranges, with default settings: python -m validation.clean [WORD...]"""
 
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from datetime import date
 from typing import NamedTuple
 
@@ -8,6 +13,7 @@ import numpy as np
 import pytest
 
 import monitor
+from monitor.outputs.wording import is_spoofing
 from monitor.settings.files import settings_from
 from tests.recordings import RECORDINGS
 from tests.support import data
@@ -25,81 +31,42 @@ class Row(NamedTuple):
     settings: dict | None = None
 
 
-def _rinex(name, kind="obs"):
-    return f"rinex-{name}.{kind}.gz rinex-{name}.nav.gz"
+def _known(name, receiver="geodetic", surroundings="open", **more):
+    file, truth, ephemerides, day = RECORDINGS[name.partition(",")[0]]
+    truth = f"rtklib/{truth}" if str(truth).endswith(".pos") else truth
+    return Row(name, receiver, surroundings, f"{file} {ephemerides or ''}", truth, day, **more)
 
 
-def _based_at(*position):
-    return {"gbas": {"reference_positions": [position]}}
+def _based_at(reference, position):
+    return {"reference": reference, "settings": {"gbas": {"reference_positions": [position]}}}
 
 
-_GEODETIC, _OPEN = "geodetic", "open"
-_FOREST, _CLEARING = (47.70743772, 16.29954886, 664.52), (47.7026710, 16.3016711, 751.55)
-_VEHICLE = "rinex-kamakura-rover.obs rinex-kamakura.nav", "rtklib/rinex-kamakura-rover.rtk.pos"
+_KAMAKURA = "rinex-kamakura-base3034.obs", (35.326681912, 139.466071726, 46.5007)
+_COPENHAGEN = "rinex4-copenhagen.crx rinex4-copenhagen.nav.gz", (55.70467121, 12.53624685, 64.263)
+_CRESCENT = " ".join(f"../sbas/msas-2008/{name}" for name in ("crescent.obs", "gps.nav", "prn129.ems"))
+_L5, _FLAGGING = {"ranging": {"gps_l5": True}}, {"spoofing": {"receiver_flag": "caution"}}
 ROWS = (
-    Row("str17", _GEODETIC, _OPEN, RECORDINGS["str17"].file, RECORDINGS["str17"].truth),
-    Row("str24", _GEODETIC, _OPEN, RECORDINGS["str24"].file, RECORDINGS["str24"].truth),
-    Row("esbc", _GEODETIC, _OPEN, _rinex("esbc-24h", "crx"), RECORDINGS["esbc"].truth),
-    Row(
-        "roma",
-        _GEODETIC,
-        _OPEN,
-        "rtcm-roma-msm5.rtcm3 rtcm-roma-eph-ssr.rtcm3",
-        RECORDINGS["roma"].truth,
-        date(2026, 2, 6),
-    ),
-    Row("nagoya", _GEODETIC, _OPEN, _rinex("nagoya"), RECORDINGS["nagoya"].truth),
-    Row("clearing", _GEODETIC, _OPEN, "rinex-forest-reference.crx.gz rinex-forest.nav.gz", _CLEARING),
-    Row(
-        "legacy",
-        "geodetic, GPS",
-        _OPEN,
-        RECORDINGS["legacy"].file,
-        RECORDINGS["legacy"].truth,
-        date(2009, 12, 18),
-    ),
-    Row("vehicle", _GEODETIC, "suburb", *_VEHICLE),
-    Row(
-        "vehicle, GBAS",
-        _GEODETIC,
-        "suburb",
-        *_VEHICLE,
-        None,
-        "rinex-kamakura-base3034.obs",
-        _based_at(35.326681912, 139.466071726, 46.5007),
-    ),
-    Row("forest", _GEODETIC, "trees", _rinex("forest", "crx"), _FOREST),
-    Row(
-        "forest, GBAS",
-        _GEODETIC,
-        "trees",
-        _rinex("forest", "crx"),
-        _FOREST,
-        None,
-        "rinex-forest-reference.crx.gz",
-        _based_at(*_CLEARING),
-    ),
-    Row("f9p", "ZED-F9P", _OPEN, _rinex("f9p-santodomingo"), (18.46820059, -69.91013458, 11.104)),
-    Row("oxford", "ZED-F9P", "town walk", "ubx-f9p-oxford-egnos.ubx"),
-    Row("lossy", "u-blox, two frequencies", "lossy link", "ubx-dualfreq-5hz-lossy.ubx"),
-    Row("walk", "u-blox, three frequencies", "obstructed walk", "ubx-l1l2l5-walk-waas.ubx"),
-    Row(
-        "l1l5",
-        "low-cost L1/L5",
-        "obstructed",
-        "rtcm-l1l5-msm7-coldstart.rtcm3",
-        settings={"ranging": {"gps_l5": True}},
-    ),
-    Row(
-        "coldstart",
-        "u-blox, one frequency",
-        "interference",
-        "ubx-l1-static-coldstart.ubx",
-        settings={"spoofing": {"receiver_flag": "caution"}},
-    ),
-    Row("msas", "u-blox of 2008, SBAS", _OPEN, "ubx-legacy-raw-msas.ubx"),
-    Row("street", "phone chip", "street", _rinex("beijing-street"), "rinex-beijing-street.truth.csv"),
-    Row("viaduct", "phone chip", "viaduct", _rinex("beijing-viaduct"), "rinex-beijing-viaduct.truth.csv"),
+    *map(_known, ("str17", "str24", "esbc", "roma")),
+    _known("roma")._replace(name="rovr", files="rtcm-rovr-msm5.rtcm3 rtcm-roma-eph-ssr.rtcm3", truth=None),
+    *map(_known, ("nagoya", "clearing")),
+    Row("kamakura", "geodetic", "open", f"{_KAMAKURA[0]} rinex-kamakura.nav", _KAMAKURA[1]),
+    Row("copenhagen", "geodetic", "open", *_COPENHAGEN),
+    Row("hiroshima", "geodetic", "open", "rtcm-hiroshima-msm7-60s.rtcm3", day=date(2022, 12, 13)),
+    _known("legacy", "geodetic, GPS"),
+    _known("vehicle", surroundings="suburb"),
+    _known("vehicle, GBAS", surroundings="suburb", **_based_at(*_KAMAKURA)),
+    _known("forest", surroundings="trees"),
+    _known("forest, GBAS", surroundings="trees", **_based_at(*RECORDINGS["clearing"][:2])),
+    _known("f9p", "ZED-F9P"),
+    Row("oxford", "ZED-F9P", "town", RECORDINGS["oxford"].file),
+    Row("lossy", "u-blox, two bands", "lossy link", RECORDINGS["lossy"].file),
+    Row("walk", "u-blox, three bands", "obstructed", "ubx-l1l2l5-walk-waas.ubx"),
+    Row("l1l5", "low-cost L1/L5", "obstructed", "rtcm-l1l5-msm7-coldstart.rtcm3", settings=_L5),
+    Row("coldstart", "u-blox L1", "interference", RECORDINGS["coldstart"].file, settings=_FLAGGING),
+    Row("msas", "u-blox L1, SBAS", "open", RECORDINGS["msas"].file),
+    Row("crescent", "Crescent L1, SBAS", "open", _CRESCENT),
+    _known("street", "phone chip", "street"),
+    _known("viaduct", "phone chip", "viaduct"),
 )
 
 
@@ -113,35 +80,40 @@ def replayed(row, **more):
     )
 
 
-def _print(row):
+def _judge(row):
+    """The row's line of the table, and whether the recording was bounded and gave no sign of spoofing."""
     try:
         found = list(replayed(row))
     except pytest.skip.Exception as skipped:
         print(f"Left out: {row.name}, which {skipped}.", file=sys.stderr)
         return None
     stated = [r for r in found if r.hpl_m]
-    cells = [row.name, row.receiver, row.surroundings, f"{len(found):,}"]
-    cells += [f"{100 * np.mean([name in r.operations_met for r in found]):.0f}" for name in ("lpv", "npa")]
-    cells.append(
-        "{:.0f}, {:.0f}".format(*np.median([(r.hpl_m, r.vpl_m) for r in stated], axis=0)) if stated else ""
-    )
+    levels_m = [(r.hpl_m, r.vpl_m) for r in stated]
     errors_m = [(r.error.horizontal_m, r.error.vertical_m) for r in stated if r.error]
     worst = max(map(error_ratio, found))
-    cells += (
-        ["{:.1f}, {:.1f}".format(*np.percentile(errors_m, 95, axis=0)), f"{worst:.2f}"]
-        if errors_m
-        else ["", ""]
-    )
-    print(f"| {' | '.join(cells)} |", flush=True)
-    return worst
+    cells = [
+        *(row.name, row.receiver, row.surroundings, f"{len(found):,}"),
+        *(f"{100 * np.mean([name in r.operations_met for r in found]):.1f}" for name in ("lpv", "npa")),
+        "{:.0f}, {:.0f}".format(*np.median(levels_m, axis=0)) if levels_m else "",
+        "{:.1f}, {:.1f}".format(*np.percentile(errors_m, 95, axis=0)) if errors_m else "",
+        f"{worst:.2f}" if errors_m else "",
+    ]
+    if signs := {n.code for r in found for n in r.notices if is_spoofing(n)} - {"spoofing"}:
+        print(f"{row.name} gives false signs of spoofing: {', '.join(signs)}", file=sys.stderr)
+    return f"| {' | '.join(cells)} |", worst <= 1 and not signs
+
+
+def named_rows():
+    return [row for row in ROWS if all(word in row.name for word in sys.argv[1:])]
 
 
 def main():
     print("| Recording | Receiver | Surroundings | Epochs | `lpv`, % | `npa`, % ", end="")
     print("| Median HPL, VPL, m | 95 % error, m | Worst error/level |\n|---|---|---|" + "--:|" * 6)
-    chosen = [row for row in ROWS if all(word in row.name for word in sys.argv[1:])]
-    ratios = [ratio for ratio in map(_print, chosen) if ratio is not None]
-    return int(max(ratios, default=2) > 1)
+    with ProcessPoolExecutor() as pool:
+        judged = list(filter(None, pool.map(_judge, named_rows())))
+    print(*(line for line, _ in judged), sep="\n")
+    return int(not judged or not all(sound for _, sound in judged))
 
 
 if __name__ == "__main__":

@@ -82,7 +82,7 @@ def solve_subsets(design: Floats, weight: Floats, keep: Floats) -> Subsets:
     spread_m2 = covariance_m2.diagonal(axis1=-2, axis2=-1)[..., :3] * size[..., None]
     sound = (spread_m2 > 0) & (spread_m2 < _WORST_CONDITION)
     if every(sound):
-        return Subsets(weighted, covariance_m2, np.asarray(sound[..., 0]))
+        return Subsets(weighted, covariance_m2, np.ones(size.shape, bool))
     solvable = sound.all(axis=-1)
     covariance_m2[~solvable] = 0.0
     return Subsets(weighted, covariance_m2, solvable)
