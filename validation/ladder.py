@@ -24,9 +24,7 @@ def main():
     with ProcessPoolExecutor() as pool:
         for row, (epochs, counts) in zip(rows, pool.map(disagreements, rows), strict=True):
             least = 1 - max(map(sum, counts.values())) / epochs
-            differing = [
-                f"{name} +{more} −{fewer}" for name, (more, fewer) in counts.items() if more or fewer
-            ]
+            differing = ("{} +{} −{}".format(name, *pair) for name, pair in counts.items() if any(pair))
             print(f"{row.name}: {epochs} epochs, {least:.1%} or more agree", *differing, sep="; ", flush=True)
             short |= least < LEAST_AGREEMENT
     return int(short)
