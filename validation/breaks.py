@@ -66,6 +66,13 @@ MUTATIONS = [
         "integrity",
     ),
     Mutation(
+        "exclude a sound satellite that two faults have framed",
+        _INTEGRITY + "culprits.py",
+        "if not framed and not",
+        "if not",
+        "../validation/test_short_campaign.py -k two_faults",
+    ),
+    Mutation(
         "give an exclusion the whole budget",
         _INTEGRITY + "exclusion.py",
         "return _Fit(used, separation, share,",

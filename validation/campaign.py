@@ -135,13 +135,14 @@ def main():
     for title, within in (("Within", True), ("Outside", False)):
         chosen = [run for run in runs if run.within == within]
         print(f"{title} the threat models: {len(chosen)} runs\n", *_table(chosen), "", sep="\n")
-    for service in threats.THREATS:
-        if delays_s := [r.outcome.alert_s for r in runs if r.gross and r.scene.startswith(service)]:
-            delays_s = [float("inf") if delay_s is None else delay_s for delay_s in delays_s]
-            print(
-                f"{service}: {len(delays_s)} steps of {_GROSS_M:.0f} m or more were announced after "
-                f"{statistics.median(delays_s):.0f} s (median), {max(delays_s):.0f} s at most"
-            )
+    gross = [run for run in runs if run.gross]
+    if delays_s := [run.outcome.alert_s for run in gross if run.outcome.alert_s is not None]:
+        print(
+            f"Of {len(gross)} steps of {_GROSS_M:.0f} m or more, {len(delays_s)} were announced, after "
+            f"{statistics.median(delays_s):.0f} s (median) and {max(delays_s):.0f} s at most"
+        )
+    for run in (run for run in gross if run.outcome.alert_s is None):
+        print(f"Not announced: {run.scene}, {run.spoiler}, at {run.outcome.worst_ratio:.2f} of the level")
     if detected := [run.outcome for run in runs if run.outcome.detected]:
         unheeded = sum(outcome.unheeded for outcome in detected)
         print(f"auto: ARAIM detected {len(detected)} faults; SBAS then misled in {unheeded} epochs")

@@ -11,11 +11,13 @@ from drivers.records import Ephemeris, Observations
 from drivers.signals import GAMMA, SIGNAL_NUMBERS, WAVELENGTH_M
 from drivers.systems import PER_SYSTEM, SATELLITE_SLOTS, System, satellite_named
 from monitor.geometry.frames import line_of_sight
+from monitor.pipeline import Pipeline
+from monitor.settings import Settings
 from monitor.simulation.atmosphere import Rays
 from monitor.simulation.faults import Fault
 from monitor.simulation.gbas import Front
 from validation import trials
-from validation.scenes import scene, with_rows
+from validation.scenes import RECEIVER, scene, with_rows
 from validation.trials import Spoiler
 
 _FRONT_M, _FRONT_WIDTH_M, _FRONT_M_S = 20.0, 200e3, 750.0
@@ -25,8 +27,13 @@ _SLIPPING = 0.02  # of the signals in each epoch
 
 @cache
 def _angles(name):
-    """The times of the fault-free run, and its azimuths and elevations (2, epochs, slots), without gaps."""
-    results = trials.settled(name)[1]
+    """The scene's times, and its azimuths and elevations (2, epochs, slots), without gaps.
+
+    ARAIM lists every constellation, and a moved antenna must move those that the service leaves out too.
+    """
+    pipeline = Pipeline(Settings(service="araim"), replay=True)
+    own = (record for origin, record in scene(name).events if origin == RECEIVER)
+    results = list(filter(None, map(pipeline.receive, own)))
     times_s = np.array([GpsTime(r.gps_week, r.gps_tow_s).seconds for r in results])
     angles = np.full((2, len(results), SATELLITE_SLOTS), np.nan)
     for epoch, result in enumerate(results):

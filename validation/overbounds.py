@@ -20,7 +20,8 @@ from tests import recordings
 from validation import delays, trials
 from validation.skies import surveyed
 
-_SURVEYED = ("str17", "str24", "esbc", "vehicle", "legacy")
+_SURVEYED = ("str17", "str24", "esbc", "vehicle", "f9p", "legacy", "nagoya", "clearing")
+_OBSTRUCTED = ("forest", "street", "viaduct")  # shown, though no bound is claimed among reflections
 _DIFFERENTIAL = ("gbas str24, C", "gbas str24, D1", "gbas str24, E", "gbas vehicle, D1")
 _LONG_ARC_S = 300.0
 _LEAST_SAMPLES = 50
@@ -106,7 +107,10 @@ def main():
     for name in _DIFFERENTIAL:
         recording, gast = name.removeprefix("gbas ").split(", ")
         factors.append(_row(recording, f"whole, GBAS {gast}", total_errors(trials.settled(name)[1])))
-    for name in _SURVEYED[:4]:
+    for name in _OBSTRUCTED:
+        _row(name, "whole, ARAIM", total_errors(recordings.results(name)))
+    _row("forest", "whole, GBAS D1", total_errors(trials.settled("gbas forest, obstructed")[1]))
+    for name in _SURVEYED[:5]:
         factors.append(_row(name, "receiver, ground model", receiver_errors(name, "ground")))
         _row(name, "receiver, airborne model", receiver_errors(name, "airborne"))
     for name in delays.NAMES:

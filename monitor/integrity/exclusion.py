@@ -2,15 +2,14 @@
 
 import enum
 import math
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from drivers.arrays import Bools, Floats, every, some
-from monitor.integrity.distributions import inverse_chi_square_tail
-from monitor.integrity.least_squares import chi_squares, redundancy
+from monitor.integrity.culprits import Search, chi_square_limit
+from monitor.integrity.least_squares import chi_squares
 from monitor.integrity.mhss import (
     FULL_SET_SHARE,
     Allocation,
@@ -23,11 +22,6 @@ from monitor.integrity.mhss import (
 )
 from monitor.integrity.problem import Problem, identity
 
-P_FA_CHI_SQUARE = 1e-8  # Blanch et al. (2012), the baseline ARAIM user algorithm
-_TRIES = 3  # candidates of each kind that get the full tests, best fit first; this caps an epoch's time
-_MOST_AT_ONCE = 4  # satellites; beyond two they are found one by one
-_FAR_BETTER = 8.0  # in χ², of which three more unknowns take this much in one sound epoch of twenty
-_RIVAL = 2 * math.log(100)  # a choice whose χ² is within this of the best is at least 1 % as likely
 _LARGEST_M = 1e9  # no range or sigma is this large, and squares of larger ones could overflow
 _LEAST_SIGMA_M = 1e-4
 _LEAST = np.array([_LEAST_SIGMA_M] * 2 + [0.0] + [-_LARGEST_M] * 4)[:, None]  # in the order of `_sound`
@@ -94,11 +88,6 @@ def budget_share(constellation: tuple[int, ...], excluded: tuple[int, ...]) -> f
     else:
         family, rank = (1 - FULL_SET_SHARE) / 2 / (2**present - 2), singly
     return family * 0.75 * 0.25**rank / math.comb(pool, singly)
-
-
-@lru_cache(maxsize=128)
-def chi_square_limit(degrees: int) -> float:
-    return inverse_chi_square_tail(degrees, P_FA_CHI_SQUARE) if degrees > 0 else math.inf
 
 
 class _Rules(NamedTuple):
@@ -169,56 +158,6 @@ def _fit(problem: Problem, y_m: Floats, rules: _Rules, out: Bools) -> _Fit | Non
     return _Fit(used, separation, share, y_m, post_fit_m, sigma_m, separated, consistent)
 
 
-def _candidates(problem: Problem, y_m: Floats, fit: _Fit, one_range: bool) -> Iterator[Bools]:
-    """Sets to exclude whose remainder passes the chi-square check: satellites, then constellations.
-
-    Levels for `one_range` do not cover a wrong choice among several faults, so it must have no rival.
-    """
-    satellites, weight = np.unique(problem.owner[fit.used]), problem.accuracy_weight
-    singles = problem.owner[:, None] == satellites
-    wholes = problem.constellation[:, None] == np.unique(problem.constellation[fit.used])
-
-    def fits(keep: Bools) -> tuple[Bools, Floats, list[int]]:
-        spare = redundancy(problem.clock, keep)
-        chi_square = chi_squares(fit.separation.design, weight, keep.astype(np.float64), y_m)
-        # A remainder with nothing to spare fits any fault perfectly, which proves nothing.
-        checked = keep[problem.first_rows].sum(axis=0) > 3 + (wholes.T @ keep).sum(axis=0)
-        best_first = [k for k in np.argsort(chi_square).tolist() if spare[k] > 0 and checked[k]]
-        return keep, chi_square, [k for k in best_first if chi_square[k] <= chi_square_limit(spare[k])]
-
-    def apart(used: Bools) -> float:
-        """The best χ² if one constellation, and the rest together, may each be at a place of their own."""
-        sides = fits(used[:, None] & np.hstack([wholes, ~wholes]))[1].reshape(2, -1)
-        return float(sides.sum(axis=0).min())
-
-    apart_now = apart(fit.used)
-    apart_ever = apart_now if fit.used.all() else apart(np.ones_like(fit.used))
-    for order in (1, 2):
-        first, second = np.triu_indices(len(satellites), 1)
-        removed = singles if order == 1 else singles[:, first] | singles[:, second]
-        keep, chi_square, fitting = fits(fit.used[:, None] & ~removed)
-        if one_range and fitting and np.count_nonzero(chi_square < chi_square[fitting[0]] + _RIVAL) > 1:
-            return
-        for k in fitting[: 1 if one_range else _TRIES]:
-            # If the constellations fit far better apart, one has moved as a whole and this is a scapegoat.
-            # Two faults in one constellation are rarer than that, so they must fit far better themselves.
-            twice = (wholes & ~keep[:, [k]])[problem.first_rows].sum(axis=0).max() > 1
-            if chi_square[k] <= (apart_ever - _FAR_BETTER if twice else apart_now + _FAR_BETTER):
-                yield ~keep[:, k]
-    # Several bad satellites do not cost their constellation while most of it agrees with the rest.
-    kept, members = fit.used, wholes[problem.first_rows].sum(axis=0)
-    for count in range(1, _MOST_AT_ONCE + 1):
-        keep, chi_square, fitting = fits(kept[:, None] & ~singles)
-        kept = keep[:, best := int(chi_square.argmin())]
-        if (2 * (wholes & kept[:, None])[problem.first_rows].sum(axis=0) <= members).any():
-            break
-        if count > 2 and best in fitting and chi_square[best] <= apart_ever - _FAR_BETTER:
-            yield ~kept
-    others, _, sound = fits(fit.used[:, None] & ~wholes)
-    if len(sound) == 1:  # if either could be left out, nothing but a prior could say which is wrong
-        yield ~others[:, sound[0]]
-
-
 def _verdict(
     problem: Problem, y_m: Floats, fit: _Fit, allocation: Allocation, newly_excluded: Bools
 ) -> Verdict:
@@ -237,7 +176,8 @@ def _judge(problem: Problem, y_m: Floats, rules: _Rules, held_out: Bools) -> Ver
         return Verdict.without_fix(len(y_m))
     # A chi-square failure alone points outside the threat model, where exclusion is not to be trusted.
     if fit.separated:
-        for out in _candidates(problem, y_m, fit, rules.allocation.one_range):
+        search = Search(problem, fit.separation.design, y_m, fit.used)
+        for out in search.candidates(rules.allocation.one_range):
             trial = _fit(problem, y_m, rules, out)
             if trial is not None and trial.consistent:
                 verdict = _verdict(problem, y_m, trial, rules.allocation, out & ~held_out)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from drivers.arrays import Floats
-from monitor.integrity.exclusion import chi_square_limit
+from monitor.integrity.culprits import chi_square_limit
 from monitor.integrity.mhss import Bound, across_and_up
 from monitor.solver.locator import used_satellites
 from monitor.solver.solver import Trial

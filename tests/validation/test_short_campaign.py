@@ -25,6 +25,14 @@ def test_a_creeping_fault_is_found_before_it_misleads():
     assert 10 < outcome.alert_s < 60 and 0.15 < outcome.worst_ratio < 1
 
 
+def test_two_faults_do_not_get_sound_satellites_excluded_one_after_another():
+    faults = Fault.parse("E25:step=36.7"), Fault.parse("G03:step=-27")
+    spoiler = trials.Spoiler(frozenset(fault.satellite for fault in faults), faults, epochs=40)
+    results = list(trials._spoiled_results("araim simulated, study ISD", 150, spoiler))
+    assert {"E25", "G03"} <= set(results[-1].excluded) and len(results[-1].excluded) <= 3
+    assert max(map(trials.error_ratio, results)) < 1
+
+
 def test_the_campaign_sees_a_fault_outside_the_threat_model_mislead():
     everywhere = tuple(
         Fault.parse(f"{letter}:ramp=2,height=yes") for letter in "GECJ"
