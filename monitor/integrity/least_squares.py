@@ -83,7 +83,7 @@ def solve_subsets(design: Floats, weight: Floats, keep: Floats) -> Subsets:
     sound = (spread_m2 > 0) & (spread_m2 < _WORST_CONDITION)
     if every(sound):
         return Subsets(weighted, covariance_m2, np.ones(size.shape, bool))
-    solvable = sound.all(axis=-1)
+    solvable: Bools = np.logical_and.reduce(sound, -1)
     covariance_m2[~solvable] = 0.0
     return Subsets(weighted, covariance_m2, solvable)
 
