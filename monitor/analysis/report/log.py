@@ -36,6 +36,7 @@ _LIMITS = frozenset((
     "risk_exceeds_budget", "recovering",
 ))  # fmt: skip
 MOST_EPOCHS = 10_000_000  # nearly four months at 1 Hz, in about 4 GB of memory
+_BLOCK = 50_000  # epochs at a time, where a median copies each of them many times
 _STATIONS_NAMED = 10
 _MOST_ADVICE, _MOST_CAUSES = 10_000, 8  # different lists of causes, and the causes in one
 _GRACE_S = 1.5  # as the monitor's watchdog: a longer wait for an epoch is an outage
@@ -48,8 +49,8 @@ class Exclusion:
 
     satellite: str
     why: str
-    time_s: list[float] = field(default_factory=list)
-    residual_m: list[float] = field(default_factory=list)
+    time_s: "array[float]" = field(default_factory=lambda: array("d"))
+    residual_m: "array[float]" = field(default_factory=lambda: array("d"))
 
 
 @dataclass
@@ -100,7 +101,8 @@ class Log:
             return np.ones(len(self.epochs))
         windows = sliding_window_view(np.pad(steps_s[forward], 5, mode="reflect"), 11)
         nearest = np.minimum(np.searchsorted(forward, np.arange(len(self.epochs))), len(forward) - 1)
-        return np.asarray(np.median(windows, axis=1)[nearest])
+        blocks = np.array_split(windows, len(windows) // _BLOCK + 1)
+        return np.asarray(np.concatenate([np.median(block, axis=1) for block in blocks])[nearest])
 
     @cached_property
     def _step_s(self) -> Floats:
@@ -244,7 +246,7 @@ class _Gatherer:
         residuals_m = {satellite.id: satellite.residual_m for satellite in seen}
         for name, spell in self._out.items():
             spell.time_s.append(time_s)
-            spell.residual_m += _or_nan(residuals_m.get(name))
+            spell.residual_m.extend(_or_nan(residuals_m.get(name)))
         self._sky.add(time_s, seen, self._out, news=news)
 
     def _begin(self, satellite: str, line: Line) -> Exclusion:
@@ -254,10 +256,14 @@ class _Gatherer:
 
     def log(self, name: str, station: str, unreadable: int) -> Log:
         epochs = np.frombuffer(self._values, dtype=[(column, float) for column in COLUMNS])
+        steps_back = int(np.count_nonzero(np.diff(epochs["time_s"]) <= 0))
+        order = np.argsort(epochs["time_s"], kind="stable")
+        for column in COLUMNS:  # in place, since a second table would double the memory
+            epochs[column] = epochs[column][order]
         return Log(
             name=name,
             station=station,
-            epochs=epochs[np.argsort(epochs["time_s"], kind="stable")],
+            epochs=epochs,
             causes=list(self._causes),
             exclusions=self._exclusions,
             advice=list(self._advice),
@@ -271,7 +277,7 @@ class _Gatherer:
             position=self._position,
             schema=self._schema,
             unreadable=unreadable,
-            steps_back=int(np.count_nonzero(np.diff(epochs["time_s"]) <= 0)),
+            steps_back=steps_back,
         )
 
 
