@@ -92,7 +92,7 @@ def _judge(row):
     errors_m = [(r.error.horizontal_m, r.error.vertical_m) for r in stated if r.error]
     worst = max(map(error_ratio, found))
     cells = [
-        *(row.name, row.receiver, row.surroundings, f"{len(found):,}"),
+        *(row.name, f"{row.receiver}; {row.surroundings}", f"{len(found):,}"),
         *(f"{100 * np.mean([name in r.operations_met for r in found]):.1f}" for name in ("lpv", "npa")),
         "{:.0f}, {:.0f}".format(*np.median(levels_m, axis=0)) if levels_m else "",
         "{:.1f}, {:.1f}".format(*np.percentile(errors_m, 95, axis=0)) if errors_m else "",
@@ -108,8 +108,8 @@ def named_rows():
 
 
 def main():
-    print("| Recording | Receiver | Surroundings | Epochs | `lpv`, % | `npa`, % ", end="")
-    print("| Median HPL, VPL, m | 95 % error, m | Worst error/level |\n|---|---|---|" + "--:|" * 6)
+    print("| Recording | Receiver; surroundings | Epochs | `lpv`, % | `npa`, % ", end="")
+    print("| Median HPL, VPL, m | 95 % error, m | Worst error/level |\n|---|---|" + "--:|" * 6)
     with ProcessPoolExecutor() as pool:
         judged = list(filter(None, pool.map(_judge, named_rows())))
     print(*(line for line, _ in judged), sep="\n")

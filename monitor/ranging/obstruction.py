@@ -10,7 +10,7 @@ from drivers.systems import SATELLITE_SLOTS
 from monitor.ranging.selection import Selection
 from monitor.ranging.smoothing import Ranges
 
-# The constants were chosen on the recordings that docs/ranging.md names.
+# The constants were chosen on the recordings that docs/validation.md names.
 _LOW_LOSS_DB = 12.0  # what an antenna loses towards the horizon
 _STRONG = 0.85  # the quantile that stands for a direct signal
 _WEAK_DB = 8.0
