@@ -162,14 +162,14 @@ MUTATIONS = [
         "monitor/status/judge.py",
         "return self._late_s + max(correction_s, 0.0)",
         "return max(correction_s, 0.0)",
-        "runtime/test_lateness.py",
+        "status/test_age.py",
     ),
     Mutation(
         "take old corrections for fresh",
         "monitor/status/judge.py",
         "self._late_s + max(correction_s, 0.0) -",
         "self._late_s -",
-        "test_safety.py -k older",
+        "status/test_age.py",
     ),
     Mutation(
         "share one median among the constellations",
@@ -183,7 +183,7 @@ MUTATIONS = [
         "drivers/formats/rtcm/ura.py",
         "return self._trimble and not",
         "return not",
-        "broadcast ../drivers/formats/test_rtcm.py",
+        "broadcast",
     ),
     Mutation(
         "give the widened model the whole budget",

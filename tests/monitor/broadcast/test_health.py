@@ -66,9 +66,9 @@ def test_rtcm_gives_bad_health_without_an_orbit():
     assert (records, stats.bad_frames) == ([HealthWarning(SOUND.satellite, LNAV)], 0)
 
 
-def reread(*indices):
-    """The satellites whose accuracy ends up reread, when a Trimble gives each of them these indices."""
-    stream = TRIMBLE + b"".join(
+def reread(*indices, receiver=TRIMBLE):
+    """The satellites whose accuracy ends up reread, when the receiver gives each of them these indices."""
+    stream = receiver + b"".join(
         encode_ephemeris(replace(SOUND, satellite=prn, accuracy_m=ura_m(index), toe=TOE + later_s))
         for prn, index, later_s in indices
     )
@@ -84,6 +84,11 @@ def test_any_other_index_ends_the_rereading_for_good_and_for_earlier_sets(other)
     twos = [(prn, 2, 0) for prn in range(1, 7)]
     assert (reread(*twos[:5]), reread(*twos)) == ([], [1, 2, 3, 4, 5, 6])
     assert reread(*twos, (1, 2, 7200), (2, other, 7200), (2, 2, 14_400)) == []
+
+
+@pytest.mark.parametrize("receiver", [b"", rtcm_frame(TRIMBLE[3:-3].replace(b"TRIMBLE", b"LEICA G"))])
+def test_index_two_from_any_other_receiver_is_believed(receiver):
+    assert reread(*((prn, 2, 0) for prn in range(1, 9)), receiver=receiver) == []
 
 
 def test_true_indices_from_a_trimble_are_believed():
