@@ -29,13 +29,14 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    """Fails the test if the console has an error or a warning. `page.complaints` lists them."""
+    """Fails the test if the console has an error or a warning that holds none of `page.expected`."""
     opened = browser.new_page(viewport={"width": 1280, "height": 800})
-    complaints = opened.complaints = []
+    complaints, opened.expected = [], []
     opened.on(
         "console", lambda message: message.type in ("error", "warning") and complaints.append(message.text)
     )
     opened.on("pageerror", lambda error: complaints.append(str(error)))
     yield opened
     opened.close()
-    assert complaints == []
+    unexpected = [text for text in complaints if not any(words in text for words in opened.expected)]
+    assert not unexpected, unexpected

@@ -57,7 +57,7 @@ def pytest_unconfigure(config):
         if reason == NO_DATA:
             remedy = "`python -m validation.fetch FOLDER` fetches them; then set GNSS_INTEGRITY_DATA=FOLDER."
         elif reason == NOT_REMADE:
-            remedy = "docs/design.md says which, in its section Tests."
+            remedy = "docs/validation.md says which, in its last section."
         elif reason.startswith(NO_PROGRAM):
             remedy = "On Debian, .ci/run installs it."
         terminal.write_line(f"Left out: {number} tests, each of which {reason}. {remedy}")

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import zipfile
 
+from tests.mosquitto import free_port
 from tests.support import ROOT
 
 
@@ -23,6 +24,7 @@ def test_the_wheel_holds_every_file_and_runs_the_demo_outside_the_checkout(tmp_p
         )
 
     assert python("-c", "import monitor; print(monitor.__file__)").stdout.startswith(str(installed))
-    demo = python("-m", "monitor", "demo", "--duration", "60", "--speed", "100", "--jsonl", "-")
+    ports = "--web", str(free_port()), "--mqtt", f"embedded:{free_port()}"
+    demo = python("-m", "monitor", "demo", "--duration", "60", "--speed", "100", "--jsonl", "-", *ports)
     assert json.loads(demo.stdout.splitlines()[-1])["excluded"]
     assert "satellite_excluded" in demo.stderr

@@ -17,6 +17,7 @@ from monitor.cli import main
 from monitor.simulation.files import write_logs
 from monitor.simulation.plans import Log, Plan
 from monitor.simulation.scenarios import parked
+from tests.mosquitto import free_port
 from tests.support import ROOT
 
 LOGS = ROOT / "replay_logs"
@@ -34,7 +35,7 @@ def simulate(arguments):
 
 
 def demo(arguments):
-    command = [sys.executable, "-m", "monitor", "demo", *arguments.split()]
+    command = [sys.executable, "-m", "monitor", "demo", *arguments.split(), "--web", str(free_port())]
     return subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
 
 

@@ -179,7 +179,9 @@ def test_the_longest_word_fits_and_the_cockpit_needs_no_scrolling_at_any_size(pa
 
 
 def test_the_page_follows_the_demo_and_recovers_when_a_monitor_comes_back(page):
-    with started("demo", "--duration", 100, "--speed", 4, "--web", free_port()) as process:
+    page.expected.append("net::ERR_")  # Chromium's own word on a server that is away, which can come late
+    ports = "--web", free_port(), "--mqtt", f"embedded:{free_port()}"
+    with started("demo", "--duration", 100, "--speed", 4, *ports) as process:
         port = int(re.fullmatch(rb"The page is at http://127.0.0.1:(\d+)/\n", process.stderr.readline())[1])
         page.goto(f"http://127.0.0.1:{port}/#ground")
         expect(page.locator("#word")).to_have_text("AVAILABLE")
@@ -191,7 +193,6 @@ def test_the_page_follows_the_demo_and_recovers_when_a_monitor_comes_back(page):
         show(result("caution"))
         expect(page.locator("#word")).to_have_text("CAUTION")
         page.goto("about:blank")
-    page.complaints[:] = [text for text in page.complaints if "net::ERR_" not in text]  # Chromium's own
 
 
 def test_display_shows_every_station_from_the_broker_alone(page, mosquitto):
