@@ -29,6 +29,9 @@ RECORDINGS = {
         "rtcm-roma-msm5.rtcm3", (41.79858349, 12.48671729, 114.3), "rtcm-roma-eph-ssr.rtcm3", date(2026, 2, 6)
     ),
     "vehicle": Recording("rinex-kamakura-rover.obs", "rinex-kamakura-rover.rtk.pos", "rinex-kamakura.nav"),
+    "kamakura": Recording(
+        "rinex-kamakura-base3034.obs", (35.326681912, 139.466071726, 46.5007), "rinex-kamakura.nav"
+    ),
     "nagoya": Recording("rinex-nagoya.obs.gz", (35.13469901, 136.97757549, 104.8626), "rinex-nagoya.nav.gz"),
     "legacy": Recording(
         "rtcm-legacy-1004.rtcm3", (35.87298885, 138.38966547, 1003.86), day=date(2009, 12, 18)

@@ -37,26 +37,25 @@ def _known(name, receiver="geodetic", surroundings="open", **more):
     return Row(name, receiver, surroundings, f"{file} {ephemerides or ''}", truth, day, **more)
 
 
-def _based_at(reference, position):
+def _based_at(name):
+    reference, position = RECORDINGS[name][:2]
     return {"reference": reference, "settings": {"gbas": {"reference_positions": [position]}}}
 
 
-_KAMAKURA = "rinex-kamakura-base3034.obs", (35.326681912, 139.466071726, 46.5007)
 _COPENHAGEN = "rinex4-copenhagen.crx rinex4-copenhagen.nav.gz", (55.70467121, 12.53624685, 64.263)
 _CRESCENT = " ".join(f"../sbas/msas-2008/{name}" for name in ("crescent.obs", "gps.nav", "prn129.ems"))
 _L5, _FLAGGING = {"ranging": {"gps_l5": True}}, {"spoofing": {"receiver_flag": "caution"}}
 ROWS = (
     *map(_known, ("str17", "str24", "esbc", "roma")),
     _known("roma")._replace(name="rovr", files="rtcm-rovr-msm5.rtcm3 rtcm-roma-eph-ssr.rtcm3", truth=None),
-    *map(_known, ("nagoya", "clearing")),
-    Row("kamakura", "geodetic", "open", f"{_KAMAKURA[0]} rinex-kamakura.nav", _KAMAKURA[1]),
+    *map(_known, ("nagoya", "clearing", "kamakura")),
     Row("copenhagen", "geodetic", "open", *_COPENHAGEN),
     Row("hiroshima", "geodetic", "open", "rtcm-hiroshima-msm7-60s.rtcm3", day=date(2022, 12, 13)),
     _known("legacy", "geodetic, GPS"),
     _known("vehicle", surroundings="suburb"),
-    _known("vehicle, GBAS", surroundings="suburb", **_based_at(*_KAMAKURA)),
+    _known("vehicle, GBAS", surroundings="suburb", **_based_at("kamakura")),
     _known("forest", surroundings="trees"),
-    _known("forest, GBAS", surroundings="trees", **_based_at(*RECORDINGS["clearing"][:2])),
+    _known("forest, GBAS", surroundings="trees", **_based_at("clearing")),
     _known("f9p", "ZED-F9P"),
     Row("oxford", "ZED-F9P", "town", RECORDINGS["oxford"].file),
     Row("lossy", "u-blox, two bands", "lossy link", RECORDINGS["lossy"].file),

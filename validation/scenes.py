@@ -117,7 +117,7 @@ def _crescent():
 
 
 _STR17 = "rtcm-str17-msm7-weekroll.rtcm3", recordings.RECORDINGS["str17"].truth
-_KAMAKURA = "rinex-kamakura-base3034.obs", (35.326681912, 139.466071726, 46.5007)
+_KAMAKURA = recordings.RECORDINGS["kamakura"][:2]
 _CLEARING = recordings.RECORDINGS["clearing"][:2]
 
 _MAKERS = {

@@ -53,9 +53,8 @@ class Combinations:
         first, second = first[order], second[order]
         gamma = (FREQUENCY_HZ[signal[first]] / FREQUENCY_HZ[signal[second]]) ** 2
         weight = np.divide(1, gamma - 1, out=np.zeros(len(first)), where=first != second)
-        telling = np.where(_CODELESS[system, signal] & (partner >= 0), partner, np.arange(len(signal)))[
-            second
-        ]
+        codeless = _CODELESS[system, signal] & (partner >= 0)
+        telling = np.where(codeless, partner, np.arange(len(signal)))[second]
         gains, each = np.zeros((len(first), len(signal))), np.arange(len(first))
         gains[each, np.where(first != second, first, telling)] = (1 + weight) ** 2
         gains[each, telling] += weight**2

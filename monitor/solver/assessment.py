@@ -63,9 +63,8 @@ def ellipse_m(covariance_enu_m2: Floats) -> tuple[float, float, float]:
 
 
 def accuracy(covariance_enu_m2: Floats, los_enu: Floats) -> Accuracy:
-    centred = los_enu - np.add.reduce(los_enu) / len(
-        los_enu
-    )  # which takes the clock out of the normal matrix
+    # Centring takes the clock out of the normal matrix.
+    centred = los_enu - np.add.reduce(los_enu) / len(los_enu)
     (ee, en, eu), (_, nn, nu), (_, _, uu) = (centred.T @ centred).tolist()
     minor_east, minor_north = nn * uu - nu * nu, ee * uu - eu * eu
     determinant = ee * minor_east - en * (en * uu - nu * eu) + eu * (en * nu - nn * eu)

@@ -9,6 +9,7 @@ from hashlib import sha256
 import hatanaka
 
 from drivers.formats.framer import Framer, Protocol
+from drivers.formats.ubx import encode_frame
 from drivers.gpstime import GpsTime
 from validation.fetch.manifest import File
 
@@ -56,15 +57,9 @@ def _nmea(log: bytes) -> bytes:
 
 def _sfrbx(log: bytes) -> bytes:
     bodies = (frame.body for frame in Framer().feed(log) if frame.protocol is Protocol.UBX)
-    return b"".join(_ubx(body) for body in bodies if body.startswith(_SFRBX))
-
-
-def _ubx(body: bytes) -> bytes:
-    a = b = 0
-    for byte in body:
-        a += byte
-        b += a
-    return b"\xb5\x62" + body + bytes([a % 256, b % 256])
+    return b"".join(
+        encode_frame(int.from_bytes(_SFRBX), body[4:]) for body in bodies if body.startswith(_SFRBX)
+    )
 
 
 def _track(log: bytes) -> bytes:
