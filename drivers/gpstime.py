@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 
 DAY_S = 86_400
 WEEK_S = 7 * DAY_S
@@ -75,8 +76,13 @@ class GpsTime:
     def utc_text(self, leap_seconds: int | None = None) -> str:
         """ISO 8601 in UTC, to the nearest millisecond."""
         leap_s = self.leap_seconds(leap_seconds)
-        moment = GPS_EPOCH + timedelta(weeks=self.week, milliseconds=round((self.tow_s - leap_s) * 1000))
-        return moment.isoformat(timespec="milliseconds") + "Z"
+        minute, ms = divmod(self.week * WEEK_S * 1000 + round((self.tow_s - leap_s) * 1000), 60_000)
+        return f"{_minute_text(minute)}:{ms // 1000:02}.{ms % 1000:03}Z"
+
+
+@lru_cache(maxsize=4)
+def _minute_text(minute: int) -> str:
+    return (GPS_EPOCH + timedelta(minutes=minute)).isoformat(timespec="minutes")
 
 
 def full_week(short_week: int, modulus: int, near_week: int) -> int:

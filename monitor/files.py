@@ -1,7 +1,6 @@
 """Writes files so that a failure leaves what was there before."""
 
 import os
-import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,7 +12,7 @@ from drivers.errors import InputError
 
 def beside(path: Path, purpose: str) -> Path:
     """A new name in the same folder, and so on the same disk, with the same suffix."""
-    return path.with_name(f".{path.stem[:40]}.{purpose}-{secrets.token_hex(4)}{path.suffix[:10]}")
+    return path.with_name(f".{path.stem[:40]}.{purpose}-{os.urandom(4).hex()}{path.suffix[:10]}")
 
 
 @contextmanager

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from drivers.compiled import SWITCH
 from tests.support import ROOT, data
 from validation.breaks import MUTATIONS
 
@@ -20,6 +21,7 @@ def first_failure(mutation, folder):
         "GNSS_INTEGRITY_DATA": str(data("").resolve()),
         "PYTHONPATH": str(folder),
         "PYTHONDONTWRITEBYTECODE": "1",
+        SWITCH: "off",  # or a kernel would do the work of the broken function
     }
     paths, _, keyword = mutation.tests.partition(" -k ")
     command = [

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.arrays import Ints
+from drivers.compiled import kernel
 
 _CRC24Q_POLYNOMIAL = 0x1864CFB
 _VECTOR_BYTES = range(48, 1030)  # from where arrays beat a loop, up to the longest RTCM frame
@@ -52,6 +53,7 @@ def _crc_by_position() -> tuple[NDArray[np.uint32], Ints]:
     return np.concatenate(rows[::-1]).astype(np.uint32), np.arange(len(rows)) * 256
 
 
+@kernel("rtcm.crc24q")
 def crc24q(data: bytes) -> int:
     if len(data) in _VECTOR_BYTES:
         shares, starts = _crc_by_position()

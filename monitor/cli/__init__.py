@@ -1,5 +1,6 @@
 """The command line. `commands` has a file for each command, and the files here are what they share."""
 
+import atexit
 import gc
 import logging
 import os
@@ -44,7 +45,8 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         # The matrices are tiny, so more threads only spin. It must be set before numpy loads.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        gc.set_threshold(20_000)  # imports make many objects and no garbage
+        gc.set_threshold(100_000)  # imports make many objects and no garbage
+        atexit.register(gc.freeze)  # and Python would search them all several times as it exits
         debug = bool(os.environ.get(DEBUG_VARIABLE))
         handler = logging.StreamHandler(sys.stderr)
         if not debug:
@@ -89,10 +91,25 @@ def _discard_unwritable() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
 
 
+def _tell_of_kernels(ctx: click.Context, _: click.Parameter, asked: bool) -> None:
+    if asked:
+        from drivers.compiled import in_use
+
+        click.echo(f"The compiled kernels are {'in use' if in_use() else 'not in use'}.")
+        ctx.exit()
+
+
 @click.group(
     cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
 )
 @click.version_option(package_name="gnss-integrity-monitor")
+@click.option(
+    "--kernels",
+    is_flag=True,
+    expose_value=False,
+    callback=_tell_of_kernels,
+    help="Say whether the compiled kernels, which make it faster, are in use.",
+)
 def main() -> None:
     """Can this GNSS position be trusted right now, and if not, why?
 

@@ -117,6 +117,7 @@ def run_session(
             await session.run([summary, *outputs])
 
     gc.freeze()  # or a full collection walks every imported module, and holds up an epoch for 20 ms
+    gc.set_threshold(20_000)
     try:
         asyncio.run(run())
     finally:

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drivers.arrays import Floats
+from drivers.compiled import kernel
 
 SEMI_MAJOR_M = 6_378_137.0
 _FLATTENING = 1 / 298.257223563
 _E2 = _FLATTENING * (2 - _FLATTENING)
 
 
+@kernel("frames.ecef_from_geodetic")
 def ecef_from_geodetic(lat_deg: ArrayLike, lon_deg: ArrayLike, height_m: ArrayLike) -> Floats:
     """Scalars or (...) arrays to (..., 3)."""
     lat, lon = np.radians(lat_deg), np.radians(lon_deg)
@@ -23,6 +25,7 @@ def ecef_from_geodetic(lat_deg: ArrayLike, lon_deg: ArrayLike, height_m: ArrayLi
     return ecef_m
 
 
+@kernel("frames.geodetic_from_ecef")
 def geodetic_from_ecef(ecef_m: Floats) -> tuple[float, float, float]:
     """One point, (3,), to latitude and longitude in degrees and ellipsoidal height in metres."""
     x, y, z = ecef_m.tolist()
@@ -36,6 +39,7 @@ def geodetic_from_ecef(ecef_m: Floats) -> tuple[float, float, float]:
     return math.degrees(lat), math.degrees(math.atan2(y, x)), height_m
 
 
+@kernel("frames.enu_axes")
 def enu_axes(lat_deg: float, lon_deg: float) -> Floats:
     """(3, 3): the rows are east, north and up, so `axes @ ecef` is local and `enu @ axes` Earth-fixed."""
     lat, lon = math.radians(lat_deg), math.radians(lon_deg)

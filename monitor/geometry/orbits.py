@@ -13,7 +13,7 @@ from drivers.systems import System, constellation_of
 EARTH_RATE_RAD_S = System.GPS.row.earth_rate_rad_s  # that of WGS 84
 
 _TILT_RAD = np.radians(5.0)
-_FIT_S = 60.0
+FIT_S = 60.0
 _NODES = np.linspace(-0.75, 0.5, 5)  # in minutes from the middle; signals are from before their epoch
 _FROM_NODES = np.linalg.inv(np.vander(_NODES, increasing=True))
 
@@ -59,7 +59,7 @@ class Orbits:
         self._turn_rad_s = columns[-1]  # zero but for tilted orbits
         # Newton's method doubles the digits: two passes reach a micrometre at an eccentricity of 0.03.
         self._passes = 2 if all(e.eccentricity < 0.03 for e in ephemerides) else 5
-        self._fit: tuple[GpsTime, list[Floats]] | None = None
+        self._fit: tuple[tuple[int, float], Floats] | None = None
 
     def _since_toe_s(self, time: GpsTime, offset_s: Floats | float) -> Floats:
         since_s: Floats = (time.week - self._week) * WEEK_S + (time.tow_s - self._tow_s) + offset_s
@@ -82,20 +82,24 @@ class Orbits:
 
         This runs every epoch, so it evaluates a quartic that is fitted once a minute, good to a micrometre.
         """
-        middle = GpsTime(time.week, (time.tow_s // _FIT_S + 0.5) * _FIT_S)
-        if self._fit is None or self._fit[0] != middle:
-            self._fit = middle, self._quartic(middle)
-        x = ((time - middle - range_m / SPEED_OF_LIGHT_M_S) / _FIT_S)[..., None]
-        c0, c1, c2, c3, c4 = self._fit[1]
+        since_s, (c0, c1, c2, c3, c4) = self.fitted(time)
+        x = ((since_s - range_m / SPEED_OF_LIGHT_M_S) / FIT_S)[..., None]
         state_m = c0 + x * (c1 + x * (c2 + x * (c3 + x * c4)))
         return state_m[..., :3], state_m[..., 3]
 
-    def _quartic(self, middle: GpsTime) -> list[Floats]:
-        """Five coefficients, (n, 4), for position and clock against what the satellite's own clock reads."""
-        reading_s = self._since_toe_s(middle, _FIT_S * _NODES[:, None])
+    def fitted(self, time: GpsTime) -> tuple[float, Floats]:
+        """How long after the middle of its minute the time is, and the quartic of that minute."""
+        middle = time.week, (time.tow_s // FIT_S + 0.5) * FIT_S
+        if self._fit is None or self._fit[0] != middle:
+            self._fit = middle, self._quartic(GpsTime(*middle))
+        return time.tow_s - middle[1], self._fit[1]
+
+    def _quartic(self, middle: GpsTime) -> Floats:
+        """Coefficients, (5, n, 4), for position and clock against what the satellite's own clock reads."""
+        reading_s = self._since_toe_s(middle, FIT_S * _NODES[:, None])
         position_m, clock_m = self._states(reading_s - self._polynomial_s(reading_s))
         states_m = np.concatenate([position_m, clock_m[..., None]], axis=-1)
-        return list(np.tensordot(_FROM_NODES, states_m, 1))
+        return np.tensordot(_FROM_NODES, states_m, 1)
 
     def _states(self, t: Floats) -> tuple[Floats, Floats]:
         relativity_s, a, motion, m0, e, root, perigee, *rest = self._kepler

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.arrays import Bools, Floats, every, some
+from drivers.compiled import kernel
 from monitor.integrity.culprits import Search, chi_square_limit
 from monitor.integrity.least_squares import chi_squares
 from monitor.integrity.mhss import (
@@ -196,6 +197,7 @@ def _sound(problem: Problem, residual_m: Floats) -> Bools:
     return sound
 
 
+@kernel("protection.protect")
 def protect(
     problem: Problem,
     residual_m: Floats,

@@ -98,6 +98,6 @@ def chi_squares(design: Floats, weight: Floats, keep: Floats, y_m: Floats) -> Fl
 
 def redundancy(clock: Ints, keep: Bools) -> Ints:
     """Rows less unknowns in each subset of `keep` (m, K)."""
-    groups = (np.unique(clock)[:, None] == clock) @ keep
+    groups = clock_columns(clock).T @ keep > 0
     spare: Ints = keep.sum(axis=0) - groups.sum(axis=0) - 3
     return spare

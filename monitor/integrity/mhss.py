@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints, every, some
+from drivers.compiled import kernel
 from drivers.errors import InputError
 from monitor.integrity import measured
 from monitor.integrity.distributions import inverse_tail
@@ -315,23 +316,35 @@ def bound(
 
     With residuals `y_m`, an allocation that has a `vertical_part` gets them from the measured separations.
     """
-    modes, terms, separations_m = separation.modes, None, None
+    accuracy_m2 = separation.projection @ problem.accuracy_m2 @ separation.projection.mT
+    separations_m = None if y_m is None or allocation.vertical_part is None else y_m @ separation.difference
+    return bound_of(separation, allocation, share, accuracy_m2, separations_m)
+
+
+@kernel("levels.bound_of")
+def bound_of(
+    separation: Separation,
+    allocation: Allocation,
+    share: float,
+    accuracy_m2: Floats,
+    separations_m: Floats | None,
+) -> Bound:
+    """From the measured separations, or with none from the thresholds."""
+    modes, terms = separation.modes, None
     budget = share * (allocation.phmi_vert + allocation.phmi_hor - modes.p_common) - separation.p_lost
     p = modes.p * separation.solvable
-    if y_m is None or allocation.vertical_part is None:
+    if separations_m is None:
         offset_m, budgets = separation.threshold_m + separation.bias_m, _per_axis(allocation)[1]
         level_m = solve_levels_m(p[..., None, :], offset_m, separation.sigma_m, budget[..., None] * budgets)
         hpl_m, vpl_m = np.hypot(level_m[..., 0], level_m[..., 1]), level_m[..., 2]
     else:
         level_m = np.array([np.nan] * 3)
         if budget > 0:
-            separations_m = y_m @ separation.difference
             p[0] /= 2  # both tails are in the measured form's own
             terms = _measured_terms(separation, allocation, float(budget), p, separations_m)
         hpl_m, vpl_m = (terms.level_m if terms else level_m)[:2]
     likely_m = separation.threshold_m[..., 2, 1:] * (p[..., 1:] >= allocation.p_emt)
     emt_m = np.maximum.reduce(likely_m, -1, initial=0.0)
-    accuracy_m2 = separation.projection @ problem.accuracy_m2 @ separation.projection.mT
     return Bound(level_m, hpl_m, vpl_m, emt_m, accuracy_m2, share, separation, terms, separations_m)
 
 

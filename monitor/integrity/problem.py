@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints, some
+from drivers.compiled import kernel
 
 
 class Blocks(NamedTuple):
@@ -79,6 +80,11 @@ class Problem:
         determinant = own_m2 * other_m2 - np.vecdot(between_m2, between_m2)
         inverse: Floats = (_diagonal(other_m2) - between_m2) / determinant[..., None]
         return inverse
+
+    @kernel("assessment.by_satellite")
+    def by_satellite(self, flags: Bools) -> Bools:
+        """(n,): whether any of a satellite's rows is flagged."""
+        return np.logical_or.reduceat(flags, self.first_rows)
 
     def combination(self) -> Floats:
         """(m, m): the weights with which the rows give the best single range of each row's satellite."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from drivers.arrays import Floats, every
+from drivers.compiled import kernel
 from monitor.integrity.first_passage import Curve, horizontal_curve, vertical_curve
 from monitor.integrity.measured import Terms
 from monitor.integrity.mhss import Bound, across_and_up, major_sigma_m
@@ -12,6 +13,7 @@ SBAS_SHARE, GBAS_SHARE = 0.5, 0.25
 _ROUNDING = 0.999  # keeps a sum of parts under its whole
 
 
+@kernel("levels.approach_risks")
 def approach_risks(
     bound: Bound, hal_m: float, val_m: float | None, step_ratio: float, steps: int, budget: float = 1.0
 ) -> tuple[Floats, Floats, Floats]:

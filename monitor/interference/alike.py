@@ -5,8 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drivers.arrays import Floats, Ints
+from drivers.compiled import kernel
 from drivers.signals import SIGNAL_CODES
 from drivers.systems import CONSTELLATIONS, PER_SYSTEM, SATELLITE_SLOTS
+from monitor.geometry.sight import Sight
 from monitor.interference.hold import Hold, Moment
 from monitor.ranging.sky import Sky
 
@@ -43,25 +46,12 @@ class Alike:
     def check(self, sky: Sky, moment: Moment) -> None:
         if sky.view is None:
             return
-        epoch, by_satellite = sky.ranges.observations, _UNSEEN.copy()
-        if epoch.station != self._station:  # a caster may change from a real station to a virtual one
-            self._station = epoch.station
+        station = sky.ranges.observations.station
+        if station != self._station:  # a caster may change from a real station to a virtual one
+            self._station = station
             self._last_dbhz.fill(np.nan)
             self._measured.fill(False)
-        by_satellite[sky.selection.satellite] = sky.view.sight.el_rad
-        known = (by_satellite[epoch.satellite] >= 0) & (epoch.cn0_dbhz > 1) & (epoch.cn0_dbhz < 256)
-        slot, dbhz = (epoch.satellite * _CODES + epoch.signal)[known], epoch.cn0_dbhz[known]
-        kind = _KIND[slot]
-        self._measured[kind[np.abs(dbhz - self._last_dbhz[slot]) > 0]] = True
-        self._last_dbhz[slot] = dbhz
-        count = np.bincount(kind, minlength=_KINDS)
-        off_db = dbhz - np.bincount(kind, dbhz)[kind] / count[kind]
-        squares_db2 = np.bincount(kind, off_db * off_db, _KINDS)
-        for each in ((count >= _FEWEST) & (squares_db2 < _ALIKE_DB**2 * count)).nonzero()[0].tolist():
-            el_rad = by_satellite[slot[kind == each] // _CODES]
-            varied = self._measured[each] or np.ptp(dbhz[kind == each]) > 0
-            if varied and el_rad.min() < _LOW_RAD and np.ptp(el_rad) >= _SPAN_RAD:
-                self._see(each, int(count[each]), math.sqrt(squares_db2[each] / count[each]), moment)
+        count, squares_db2 = self._scatter(sky, sky.view.sight, moment)
         for each, suspect in list(self._suspects.items()):
             if count[each] < _FEWEST - 2 or squares_db2[each] < _NATURAL_DB**2 * count[each]:
                 suspect.alike_s = moment.elapsed_s
@@ -69,6 +59,26 @@ class Alike:
                 del self._suspects[each]
         if all(suspect.unchanged > _CONSTANT_EPOCHS for suspect in self._suspects.values()):
             self.hold.undo()
+
+    @kernel("signs.scatter_of_strengths")
+    def _scatter(self, sky: Sky, sight: Sight, moment: Moment) -> tuple[Ints, Floats]:
+        """By kind: the number of strengths, and their squares about the mean. Sees any that are alike."""
+        epoch, by_satellite = sky.ranges.observations, _UNSEEN.copy()
+        by_satellite[sky.selection.satellite] = sight.el_rad
+        known = (by_satellite[epoch.satellite] >= 0) & (epoch.cn0_dbhz > 1) & (epoch.cn0_dbhz < 256)
+        slot, dbhz = (epoch.satellite * _CODES + epoch.signal)[known], epoch.cn0_dbhz[known]
+        kind = _KIND[slot]
+        self._measured[kind[np.abs(dbhz - self._last_dbhz[slot]) > 0]] = True
+        self._last_dbhz[slot] = dbhz
+        count = np.bincount(kind, minlength=_KINDS)
+        off_db = dbhz - np.bincount(kind, dbhz)[kind] / count[kind]
+        squares_db2 = np.bincount(kind, off_db * off_db, _KINDS).astype(np.float64)
+        for each in ((count >= _FEWEST) & (squares_db2 < _ALIKE_DB**2 * count)).nonzero()[0].tolist():
+            el_rad = by_satellite[slot[kind == each] // _CODES]
+            varied = self._measured[each] or np.ptp(dbhz[kind == each]) > 0
+            if varied and el_rad.min() < _LOW_RAD and np.ptp(el_rad) >= _SPAN_RAD:
+                self._see(each, int(count[each]), math.sqrt(squares_db2[each] / count[each]), moment)
+        return count, squares_db2
 
     def _see(self, kind: int, count: int, scatter_db: float, moment: Moment) -> None:
         suspect = self._suspects.setdefault(kind, _Suspect(moment.elapsed_s))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from drivers.compiled import kernel
 from drivers.systems import SATELLITE_SLOTS
 from monitor.ranging.smoothing import Ranges
 from monitor.results import Notice, Severity
@@ -15,6 +16,7 @@ class SignalStrength:
     def __init__(self) -> None:
         self._usual_dbhz = np.full(SATELLITE_SLOTS, np.nan)
 
+    @kernel("signs.check_strength")
     def check(self, ranges: Ranges) -> Notice | None:
         combinations = ranges.combinations
         alone = combinations.l1_alone

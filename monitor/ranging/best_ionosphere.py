@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.arrays import Bools, Floats
+from drivers.arrays import Bools, Floats, some
 from drivers.gpstime import DAY_S
 from monitor.broadcast.sbas.cells import pierce_points_deg
 from monitor.broadcast.sbas.stream import valid
@@ -28,8 +28,9 @@ class Delays(NamedTuple):
     otherwise: str  # the name of the model of those that the grid does not serve
 
     def name(self, used: Bools) -> str:
-        on_grid, count = np.count_nonzero(self.from_grid & used), np.count_nonzero(used)
-        return "+".join(["sbas_grid"] * bool(on_grid) + [self.otherwise] * bool(on_grid < count or not count))
+        if not (some(self.from_grid) and some(self.from_grid & used)):
+            return self.otherwise
+        return f"sbas_grid+{self.otherwise}" if some(used & ~self.from_grid) else "sbas_grid"
 
 
 def variance_m2(sigma_m: Floats, in_use: Floats | int) -> Floats:

@@ -11,7 +11,8 @@ from monitor.geometry.frames import Place
 _SHELL_RATIO = 6378.1363 / (6378.1363 + 350.0)
 _BEIDOU_SHELL_RATIO = 6378 / (6378 + 375)
 
-# With no coefficients the model keeps its night-time floor of 5 ns, which is nearer the truth than nothing.
+# With no coefficients the model keeps its night-time floor, which is nearer the truth than nothing.
+_NIGHT_S = 5e-9
 NIGHT = Klobuchar((0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0))
 
 
@@ -23,6 +24,10 @@ def obliquity(el_rad: Floats) -> Floats:
 def _cubic(coefficients: tuple[float, float, float, float], x: Floats) -> Floats:
     c0, c1, c2, c3 = coefficients
     return c0 + x * (c1 + x * (c2 + x * c3))
+
+
+def _slant_m(el_semicircles: Floats, vertical_s: Floats | float) -> Floats:
+    return SPEED_OF_LIGHT_M_S * (1 + 16 * (0.53 - el_semicircles) ** 3) * vertical_s
 
 
 def klobuchar(
@@ -37,8 +42,8 @@ def klobuchar(
     local_time_s = (43200 * pierce_lon + tow_s) % DAY_S
     phase = 2 * np.pi * (local_time_s - 50400) / np.maximum(_cubic(model.beta, magnetic_lat), 72000.0)
     daylight = np.where(np.abs(phase) < 1.57, 1 - phase**2 / 2 + phase**4 / 24, 0.0)
-    vertical_s = 5e-9 + np.maximum(_cubic(model.alpha, magnetic_lat), 0.0) * daylight
-    delay_m = SPEED_OF_LIGHT_M_S * (1 + 16 * (0.53 - el) ** 3) * vertical_s
+    vertical_s = _NIGHT_S + np.maximum(_cubic(model.alpha, magnetic_lat), 0.0) * daylight
+    delay_m = _slant_m(el, vertical_s)
 
     magnetic_deg = np.abs(magnetic_lat) * 180
     vertical_sigma_m = np.where(magnetic_deg <= 20, 9.0, np.where(magnetic_deg <= 55, 4.5, 6.0))
@@ -54,7 +59,7 @@ def beidou_delay_m(model: Klobuchar, place: Place, az_rad: Floats, el_rad: Float
     from_peak_s = (tow_s + (np.radians(place.lon_deg) + east) * (43200 / np.pi)) % DAY_S - 50400
     period_s = np.clip(_cubic(model.beta, np.abs(there) / np.pi), 72000.0, 172800.0)
     daylight = np.where(np.abs(from_peak_s) < period_s / 4, np.cos(2 * np.pi * from_peak_s / period_s), 0.0)
-    vertical_s = 5e-9 + np.maximum(_cubic(model.alpha, np.abs(there) / np.pi), 0.0) * daylight
+    vertical_s = _NIGHT_S + np.maximum(_cubic(model.alpha, np.abs(there) / np.pi), 0.0) * daylight
     delay_m: Floats = SPEED_OF_LIGHT_M_S * vertical_s / np.sqrt(1 - sine**2) / GAMMA[SIGNAL_NUMBERS["2I"]]
     return delay_m
 
@@ -63,5 +68,6 @@ def broadcast_m(
     model: Klobuchar | None, uncorrected_m: float, place: Place, az_rad: Floats, el_rad: Floats, tow_s: float
 ) -> tuple[Floats, Floats]:
     """The same, if coefficients have been heard. If not, `uncorrected_m` bounds the whole vertical delay."""
-    delay_m, sigma_m = klobuchar(model or NIGHT, place.lat_deg, place.lon_deg, az_rad, el_rad, tow_s)
-    return delay_m, sigma_m if model else obliquity(el_rad) * uncorrected_m
+    if model is None:
+        return _slant_m(np.maximum(el_rad, 0.0) / np.pi, _NIGHT_S), obliquity(el_rad) * uncorrected_m
+    return klobuchar(model, place.lat_deg, place.lon_deg, az_rad, el_rad, tow_s)

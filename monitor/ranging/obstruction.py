@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
+from drivers.compiled import kernel
 from drivers.systems import SATELLITE_SLOTS
 from monitor.ranging.selection import Selection
 from monitor.ranging.smoothing import Ranges
@@ -49,18 +50,26 @@ class Obstruction:
         self._mean_db, self._heard_s = np.zeros((2, SATELLITE_SLOTS))
 
     def review(self, ranges: Ranges, selection: Selection, el_rad: Floats) -> Reflections:
+        if (weighed := self._weigh(ranges, selection, el_rad)) is not None:
+            weak_share, deficit_db = weighed
+            step_s = ranges.dt_s or ranges.interval_s
+            self._seen_s = min(self._seen_s + step_s, max(_MEMORY_S, 3 * step_s))
+            self._weak_share += (weak_share - self._weak_share) * step_s / self._seen_s
+            obstructed = self._weak_share > (_OPEN_AGAIN if self._last.obstructed else _OBSTRUCTED)
+            self._last = Reflections(bool(obstructed), deficit_db)
+        return self._last
+
+    @kernel("sky.weigh_strengths")
+    def _weigh(self, ranges: Ranges, selection: Selection, el_rad: Floats) -> tuple[float, Floats] | None:
+        """This epoch's share of weak satellites, and each one's deficit; None with too few strengths."""
         cn0_dbhz = ranges.observations.cn0_dbhz[ranges.combinations.telling[selection.columns]]
         known = cn0_dbhz > 1
         level_dbhz = (cn0_dbhz + _LOW_LOSS_DB * (1 - np.sin(el_rad)) ** 1.5)[known]
         if len(level_dbhz) < _LEAST_SATELLITES:
-            return self._last
+            return None
         strong_dbhz = sorted(level_dbhz.tolist())[round(_STRONG * (len(level_dbhz) - 1))]
-        step_s = ranges.dt_s or ranges.interval_s
-        self._seen_s = min(self._seen_s + step_s, max(_MEMORY_S, 3 * step_s))
         voting = _moving(selection)[known]
         weak = int(np.count_nonzero(voting & (level_dbhz < strong_dbhz - _WEAK_DB)))
-        weak_share = weak / max(int(np.count_nonzero(voting)), 1)
-        self._weak_share += (weak_share - self._weak_share) * step_s / self._seen_s
 
         satellite, now_db = selection.satellite[known], strong_dbhz - level_dbhz
         now_s = ranges.time.seconds
@@ -69,6 +78,4 @@ class Obstruction:
         self._mean_db[satellite], self._heard_s[satellite] = mean_db, now_s
         deficit_db = _UNKNOWN_SKY_DB.copy()
         deficit_db[satellite] = np.maximum(now_db, mean_db)
-        obstructed = self._weak_share > (_OPEN_AGAIN if self._last.obstructed else _OBSTRUCTED)
-        self._last = Reflections(bool(obstructed), deficit_db)
-        return self._last
+        return weak / max(int(np.count_nonzero(voting)), 1), deficit_db

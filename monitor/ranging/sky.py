@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
+from drivers.compiled import kernel
 from drivers.signals import SPEED_OF_LIGHT_M_S
 from monitor.broadcast.store import Store
 from monitor.geometry.frames import Place
@@ -33,6 +34,7 @@ class Transmissions(NamedTuple):
     span_s: float
 
     @classmethod
+    @kernel("sky.transmissions")
     def of(cls, ranges: Ranges, selection: Selection) -> "Transmissions":
         changes_m, span_s = range_changes(ranges)
         change_m, code_m = changes_m[selection.columns], ranges.code_m[selection.columns]
@@ -53,6 +55,27 @@ class View(NamedTuple):
     troposphere_m: Floats
     troposphere_m2: Floats
     rate_m_s: Floats  # the measured range rate less that of a receiver at rest
+
+    @classmethod
+    @kernel("sky.view")
+    def of(
+        cls, place: Place, sent: Transmissions, mask_rad: float, zenith_m: float, zenith_sigma_m: float
+    ) -> "View":
+        (now_m, earlier_m), clock_m, growth_m, span_s = sent
+        sight = look(place, now_m)
+        el_rad = np.maximum(sight.el_rad, 0.0)
+        mapping = troposphere.mapping(el_rad)
+        return cls(
+            place=place,
+            sight=sight,
+            el_rad=el_rad,
+            above_mask=sight.el_rad >= mask_rad,
+            range_m=sight.range_m - clock_m,
+            mapping=mapping,
+            troposphere_m=zenith_m * mapping,
+            troposphere_m2=(zenith_sigma_m * mapping) ** 2,
+            rate_m_s=(growth_m - sight.range_m + ranges_m(place, earlier_m)) / span_s,
+        )
 
     def take(self, index: Ints) -> "View":
         return View._make([self.place, self.sight.take(index), *(values[index] for values in self[2:])])
@@ -118,22 +141,7 @@ class Surveyor:
         return sky
 
     def seen_from(self, sky: Sky, place: Place, *, reckoned: bool = False) -> Sky:
-        (now_m, earlier_m), clock_m, growth_m, span_s = sky.sent
-        sight = look(place, now_m)
-        el_rad = np.maximum(sight.el_rad, 0.0)
-        mapping = troposphere.mapping(el_rad)
-        zenith_m, zenith_sigma_m = self._zenith.at(place, sky.ranges.time)
-        view = View(
-            place=place,
-            sight=sight,
-            el_rad=el_rad,
-            above_mask=sight.el_rad >= self._mask_rad,
-            range_m=sight.range_m - clock_m,
-            mapping=mapping,
-            troposphere_m=zenith_m * mapping,
-            troposphere_m2=(zenith_sigma_m * mapping) ** 2,
-            rate_m_s=(growth_m - sight.range_m + ranges_m(place, earlier_m)) / span_s,
-        )
+        view = View.of(place, sky.sent, self._mask_rad, *self._zenith.at(place, sky.ranges.time))
         return Sky(
             sky.ranges, sky.store, sky.selection, sky.sent, view, reckoned, sky.reflections, sky.doubted
         )

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints, every, some
+from drivers.compiled import kernel
 from drivers.gpstime import GpsTime
 from drivers.records import Observations
 from drivers.signals import SIGNAL_CODES
@@ -77,6 +78,12 @@ def medians(values: Floats, among: Bools, group: Ints, groups: int) -> tuple[Flo
     return np.where(count, chosen[middle], 0.0), count
 
 
+@kernel("smoothing.signals_of")
+def _signals_of(observations: Observations) -> bytes:
+    has_range = (observations.range_m > 0) & (observations.range_m < _LONGEST_RANGE_M)
+    return np.array([observations.satellite, observations.signal, has_range], np.int64).tobytes()
+
+
 @lru_cache(maxsize=64)
 def _combinations_of(seen: bytes) -> Combinations:
     """Weak signals come and go, and all that is derived from a set of signals then serves again."""
@@ -104,6 +111,20 @@ class Smoother:
     def update(self, observations: Observations) -> Ranges:
         resumed = self._combine(observations)
         dt_s, interval_s, gap = self._pace(observations.time)
+        code_m, stepped, carrier_change_m = self._smooth(observations, dt_s, interval_s, gap, resumed)
+        arcs = self._arcs
+        return Ranges(
+            observations.time, dt_s, gap, interval_s, observations, self._combinations, code_m,
+            arcs.smoothed_m, arcs.apart_m, arcs.passed, arcs.samples, arcs.tracked_s, arcs.scatter_m2,
+            arcs.divergence_m_s, stepped, arcs.doppler_m_s, carrier_change_m,
+            self._contradictions >= _CONTRADICTIONS,
+        )  # fmt: skip
+
+    @kernel("smoothing.smooth")
+    def _smooth(
+        self, observations: Observations, dt_s: float, interval_s: float, gap: bool, resumed: Bools
+    ) -> tuple[Floats, Bools, Floats]:
+        """Brings the arcs up to date. Returns `code_m`, `stepped` and `carrier_change_m` of Ranges."""
         combinations, arcs, system = self._combinations, self._arcs, self._combinations.system
         code_m, apart_m = combinations.form(observations.range_m)
         earlier_m = arcs.geometry_free_m
@@ -128,12 +149,8 @@ class Smoother:
         # The ionosphere parts the codes by as much as the carriers, the other way.
         predicted_m = np.where(restart, apart_m, arcs.apart_m + earlier_m - arcs.geometry_free_m)
         arcs.apart_m = predicted_m + gain[LONG] * (apart_m - predicted_m)
-        return Ranges(
-            observations.time, dt_s, gap, interval_s, observations, combinations,
-            np.where(coasting, arcs.smoothed_m[SHORT], code_m), arcs.smoothed_m, arcs.apart_m, arcs.passed,
-            arcs.samples, arcs.tracked_s, arcs.scatter_m2, arcs.divergence_m_s, stepped, arcs.doppler_m_s,
-            np.where(restart | resumed, np.nan, raw_m), self._contradictions >= _CONTRADICTIONS,
-        )  # fmt: skip
+        code_m = np.where(coasting, arcs.smoothed_m[SHORT], code_m)
+        return code_m, stepped, np.where(restart | resumed, np.nan, raw_m)
 
     def _pace(self, time: GpsTime) -> tuple[float, float, bool]:
         dt_s = 0.0 if self._time is None else time - self._time
@@ -146,9 +163,7 @@ class Smoother:
 
     def _combine(self, observations: Observations) -> Bools:
         """Follows a change of signals. Returns the columns that have just come back."""
-        has_range = (observations.range_m > 0) & (observations.range_m < _LONGEST_RANGE_M)
-        seen = np.array([observations.satellite, observations.signal, has_range], np.int64).tobytes()
-        if seen == self._signals_seen:
+        if (seen := _signals_of(observations)) == self._signals_seen:
             return np.zeros(len(self._combinations.dual), bool)
         old, new = self._combinations, _combinations_of(seen)
         times_s = (self._time or observations.time).seconds, observations.time.seconds

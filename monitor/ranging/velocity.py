@@ -3,6 +3,7 @@
 import numpy as np
 
 from drivers.arrays import Bools, Floats, every
+from drivers.compiled import kernel
 from monitor.geometry.sight import Sight
 from monitor.ranging.smoothing import Ranges
 
@@ -10,6 +11,7 @@ _DOPPLER_SPAN_S = 0.01
 _WORST_RESIDUAL_M_S = 1.0  # beyond this the rates contradict each other, and no velocity is given
 
 
+@kernel("sky.has_doppler")
 def has_doppler(ranges: Ranges) -> bool:
     return bool(2 * np.count_nonzero(np.isfinite(ranges.doppler_m_s)) > len(ranges.doppler_m_s))
 
@@ -21,6 +23,7 @@ def range_changes(ranges: Ranges) -> tuple[Floats, float]:
     return ranges.carrier_change_m, ranges.dt_s
 
 
+@kernel("assessment.velocity_enu_m_s")
 def velocity_enu_m_s(surplus_m_s: Floats, sight: Sight, used: Bools) -> Floats | None:
     """`surplus_m_s`, (n,), is each range rate minus that of a receiver at rest. The result is unprotected."""
     used = used & np.isfinite(surplus_m_s)

@@ -46,11 +46,17 @@ class Hints:
         self.l5: str | None = None
         self._settings = settings
         self._epochs = 0
+        self._judged = b""  # the signals that last gave no hint
 
     def news(self, epoch: Observations) -> str | None:
         """A hint, the first time that it applies."""
         self._epochs += 1
-        if self.l5 or self._epochs % _EVERY:
+        if (
+            self.l5
+            or self._epochs % _EVERY
+            or (signals := epoch.satellite.tobytes() + epoch.signal.tobytes()) == self._judged
+        ):
             return None
+        self._judged = signals
         self.l5 = l5_hint(zip(epoch.satellite.tolist(), epoch.signal.tolist(), strict=True), self._settings)
         return self.l5

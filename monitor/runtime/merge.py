@@ -75,6 +75,9 @@ class Merger:
     def __init__(self, sources: list[Source], decode: Decode) -> None:
         self._queues = [_Queue(source, decode) for source in sources]
 
+    def __bool__(self) -> bool:
+        return bool(self._queues)
+
     def lend(self, near: GpsTime) -> None:
         """Dates the files that still lack a week, when the receiver's was not known at the start."""
         for queue in self._queues:

@@ -203,7 +203,8 @@ class Session:
                     self._merger.lend(record.time)
                 self._seen.epochs += 1
                 self._last_time = record.time
-                await self._merge(record.time.seconds)
+                if self._merger:
+                    await self._merge(record.time.seconds)
                 if hint := self.hints.news(record):
                     self._publisher.tell(hint)
             elif isinstance(record, ReceiverFix):

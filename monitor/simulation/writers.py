@@ -14,6 +14,7 @@ from drivers.gpstime import GpsTime
 from drivers.records import Ephemeris, Observations, Record, StationPosition
 from drivers.signals import SIGNAL_CODES
 from drivers.systems import SATELLITE_SLOTS, NavMessage, System
+from monitor.simulation import LABEL
 from monitor.simulation.atmosphere import BROADCAST_IONOSPHERE
 from monitor.simulation.receiver import Receiver
 from monitor.simulation.spoofer import Spoofer
@@ -23,7 +24,6 @@ from monitor.truth import CSV_COLUMNS
 Frames = Callable[[GpsTime], bytes]
 """Further whole frames, to follow the epoch of each whole second."""
 
-LABEL = "SIMULATED by gnss-integrity, not a recording"
 _INF_NOTICE = 0x0402
 _RTCM_REPEAT_S = 30  # for listeners that join late
 _LONGEST_TEXT = 127  # what RTCM 1029 can count

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drivers.arrays import Floats
+from drivers.arrays import Bools, Floats
+from drivers.compiled import kernel
 from drivers.systems import SATELLITE_NAMES
 from monitor.integrity.exclusion import Outcome, Verdict
 from monitor.ranging.selection import Unused
@@ -25,9 +26,11 @@ def assessment_of(
     model: Model, verdict: Verdict, fix: Fix | None, reasons: Sequence[str | None]
 ) -> Assessment:
     """The position, its accuracy and the satellites, or else why there is no position."""
-    satellites = _satellites(
-        model, verdict, [reason or (None if fix else Unused.NO_FIX) for reason in reasons]
-    )
+    reasons = reasons if fix else [reason or Unused.NO_FIX for reason in reasons]
+    satellites = _placed_satellites(model, verdict, reasons) + [
+        Satellite(SATELLITE_NAMES[satellite], None, None, False, reason, None)
+        for satellite, reason in model.selection.unplaced.items()
+    ]
     assessment = Assessment(service=model.service, satellites=satellites)
     if fix is None:
         assessment.notices.append(why_no_fix(satellites))
@@ -48,9 +51,7 @@ def assessment_of(
             covariance_m2 = (
                 verdict.projection * np.where(verdict.used, typical_m2, 0.0)
             ) @ verdict.projection.T
-        assessment.accuracy = accuracy(
-            covariance_m2, rows.view.sight.los_enu.compress(used_satellites(rows, verdict), 0)
-        )
+        assessment.accuracy = accuracy(covariance_m2, rows.view.sight.los_enu, used_satellites(rows, verdict))
     return assessment
 
 
@@ -62,18 +63,27 @@ def ellipse_m(covariance_enu_m2: Floats) -> tuple[float, float, float]:
     return math.sqrt(mean + spread), math.sqrt(max(mean - spread, 0.0)), azimuth_deg
 
 
-def accuracy(covariance_enu_m2: Floats, los_enu: Floats) -> Accuracy:
+def _hdop(los_enu: Floats) -> float:
     # Centring takes the clock out of the normal matrix.
     centred = los_enu - np.add.reduce(los_enu) / len(los_enu)
     (ee, en, eu), (_, nn, nu), (_, _, uu) = (centred.T @ centred).tolist()
     minor_east, minor_north = nn * uu - nu * nu, ee * uu - eu * eu
     determinant = ee * minor_east - en * (en * uu - nu * eu) + eu * (en * nu - nn * eu)
-    hdop = math.sqrt(abs((minor_east + minor_north) / determinant))
-    values = (*np.sqrt(covariance_enu_m2.diagonal()).tolist(), *ellipse_m(covariance_enu_m2), hdop)
+    return math.sqrt(abs((minor_east + minor_north) / determinant))
+
+
+@kernel("assessment.accuracy")
+def accuracy(covariance_enu_m2: Floats, los_enu: Floats, used: Bools) -> Accuracy:
+    values = (
+        *np.sqrt(covariance_enu_m2.diagonal()).tolist(),
+        *ellipse_m(covariance_enu_m2),
+        _hdop(los_enu[used]),
+    )
     return Accuracy(*[round(value, 3) for value in values])
 
 
-def _satellites(model: Model, verdict: Verdict, reasons: Sequence[str | None]) -> list[Satellite]:
+@kernel("assessment.placed_satellites")
+def _placed_satellites(model: Model, verdict: Verdict, reasons: Sequence[str | None]) -> list[Satellite]:
     selection, ranges = model.selection, model.sky.ranges
     cn0_dbhz = ranges.observations.cn0_dbhz[ranges.combinations.first[selection.columns]]
     if (rows := model.rows) is None:
@@ -81,11 +91,7 @@ def _satellites(model: Model, verdict: Verdict, reasons: Sequence[str | None]) -
     else:
         sight, residual_m = rows.view.sight, verdict.post_fit_m[rows.problem.first_rows]
         table = np.array([sight.az_rad, sight.el_rad, *rows.terms_m2, residual_m, cn0_dbhz])
-    unplaced = [
-        Satellite(SATELLITE_NAMES[satellite], None, None, False, reason, None)
-        for satellite, reason in selection.unplaced.items()
-    ]
-    return satellites_of(selection.names, selection.signals, reasons, table) + unplaced
+    return satellites_of(selection.names, selection.signals, reasons, table)
 
 
 def satellites_of(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.arrays import Bools, Ints, some
+from drivers.compiled import kernel
 from drivers.gpstime import GpsTime
 from drivers.systems import PER_SYSTEM, SATELLITE_NAMES
 from monitor.integrity.exclusion import Verdict
@@ -25,6 +26,17 @@ class _Hold:
     remaining_s: float
 
 
+@kernel("assessment.tripped")
+def _tripped(model: Model, watched: Bools, limit_m_s: float) -> list[int]:
+    """The columns whose code has jumped, or is drifting, away from its carrier."""
+    ranges, columns = model.sky.ranges, model.selection.columns
+    divergence_m_s = ranges.divergence_m_s[columns] if model.divergence_m_s is None else model.divergence_m_s
+    found: list[int] = columns[
+        (ranges.stepped[columns] | (np.abs(divergence_m_s) > limit_m_s)) & watched
+    ].tolist()
+    return found
+
+
 class HoldOut:
     def __init__(self, settings: AlertSettings, antenna: str = "ground") -> None:
         self._settings = settings
@@ -35,7 +47,7 @@ class HoldOut:
 
     def begin(self, model: Model, watched: Bools) -> None:
         """Starts an epoch: lets time pass, and holds what the service or the signals' monitors doubt."""
-        ranges, columns = model.sky.ranges, model.selection.columns
+        ranges = model.sky.ranges
         # Most of a gap does not count, since nothing was seen in it.
         step_s = 0.0 if self._time is None else ranges.time - self._time
         step_s, self._time = min(max(step_s, 0.0), 2 * ranges.interval_s), ranges.time
@@ -44,12 +56,8 @@ class HoldOut:
             if hold.remaining_s <= 0:
                 del self._holds[satellite]
         self._systems_s = {system: s - step_s for system, s in self._systems_s.items() if s > step_s}
-        self._hold_systems(ranges.combinations.satellite[columns])
-        divergence_m_s = (
-            ranges.divergence_m_s[columns] if model.divergence_m_s is None else model.divergence_m_s
-        )
-        diverging = np.abs(divergence_m_s) > self._divergence_limit_m_s
-        for column in columns[(ranges.stepped[columns] | diverging) & watched].tolist():
+        self._hold_systems(model.selection.satellite)
+        for column in _tripped(model, watched, self._divergence_limit_m_s):
             verb = "jumped" if ranges.stepped[column] else "is drifting"
             self._suspect(
                 int(ranges.combinations.satellite[column]), f"its code {verb} away from its carrier"

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from drivers.arrays import Bools, Floats, length
 from monitor.geometry.frames import Place
 from monitor.integrity.exclusion import Outcome, Verdict
@@ -25,7 +23,7 @@ class Fix(NamedTuple):
 
 
 def used_satellites(rows: Rows, verdict: Verdict) -> Bools:
-    return np.logical_or.reduceat(verdict.used, rows.problem.first_rows)
+    return rows.problem.by_satellite(verdict.used)
 
 
 def _linear(verdict: Verdict) -> bool:

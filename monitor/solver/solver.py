@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.arrays import Bools
+from drivers.arrays import Bools, Floats
+from drivers.compiled import kernel
 from drivers.systems import PER_SYSTEM
 from monitor.geometry.frames import Place
 from monitor.integrity.exclusion import Outcome, Verdict, protect
@@ -50,8 +51,7 @@ class Solver:
         self._hold_out.begin(model, watched)
         if rows is None:
             return Trial(model, watched, Verdict.without_fix(len(watched)))
-        active, now_s = _screen(model, rows, watched), model.sky.ranges.time.seconds
-        residual_m = np.where(active, rows.residual_m, np.nan)
+        (active, residual_m), now_s = _screen(model, rows, watched), model.sky.ranges.time.seconds
         held_out = self._hold_out.mask(selection.satellite)[rows.problem.owner]
 
         def solve(rows: Rows, portions: tuple[float, float]) -> Trial:
@@ -98,9 +98,8 @@ class Solver:
         objections = model.objections or [None] * len(selection.names)
         if model.rows is None:
             return [own or other for own, other in zip(selection.reasons, objections, strict=True)]
-        first, above = model.rows.problem.first_rows, model.rows.view.above_mask
-        newly = np.logical_or.reduceat(trial.verdict.newly_excluded, first)
-        active = np.logical_or.reduceat(trial.active, first)
+        problem, above = model.rows.problem, model.rows.view.above_mask
+        newly, active = problem.by_satellite(trial.verdict.newly_excluded), problem.by_satellite(trial.active)
         out = self._hold_out.mask(selection.satellite) | newly
         found: list[str | None] = [None] * len(above)
         for index in (out | ~active).nonzero()[0].tolist():
@@ -118,18 +117,21 @@ def _silences_the_true(model: Model, rows: Rows, verdict: Verdict) -> bool:
     """Whether an exclusion drops too much of the sound constellations, to keep one that may be false."""
     if not model.sky.doubted:
         return False
-    first = rows.problem.first_rows
     doubted = np.isin(model.selection.satellite // PER_SYSTEM, [*model.sky.doubted])
-    used, dropped = np.logical_or.reduceat([verdict.used, verdict.newly_excluded], first, axis=1)
+    used, dropped = map(rows.problem.by_satellite, (verdict.used, verdict.newly_excluded))
     lost, left = (dropped & ~doubted).sum(), (used & ~doubted).sum()
     # Three satellites fix no position, so they may agree with a false one by chance.
     return bool((used & doubted).any() and lost and left <= max(lost, 3))
 
 
-def _screen(model: Model, rows: Rows, watched: Bools) -> Bools:
-    """A row that is alone on its clock only fixes that clock: it cannot help, nor be checked."""
+@kernel("assessment.screen")
+def _screen(model: Model, rows: Rows, watched: Bools) -> tuple[Bools, Floats]:
+    """The active rows, and residuals that are NaN for the others.
+
+    A row that is alone on its clock only fixes that clock: it cannot help, nor be checked.
+    """
     if model.objections:
         watched = watched & [objection is None for objection in model.objections]
     active, clock = watched[rows.problem.owner] & np.isfinite(rows.residual_m), rows.problem.clock
-    accompanied: Bools = np.bincount(clock, weights=active)[clock] > min(int(np.count_nonzero(active)) - 1, 1)
-    return active & accompanied
+    active &= np.bincount(clock, weights=active)[clock] > min(int(np.count_nonzero(active)) - 1, 1)
+    return active, np.where(active, rows.residual_m, np.nan)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from drivers.arrays import Floats
+from drivers.compiled import kernel
 from monitor.integrity.culprits import chi_square_limit
 from monitor.integrity.mhss import Bound, across_and_up
 from monitor.solver.locator import used_satellites
@@ -25,6 +26,7 @@ def _level_m(bound: Bound) -> float:
     return float((widest_m + terms.reach[0] * terms.sigma_m[0]).max())
 
 
+@kernel("assessment.sky_of")
 def _sky(trial: Trial) -> tuple[object, Floats]:
     """Which ranges there are, and the sigmas of those in use."""
     assert trial.model.rows is not None
@@ -54,5 +56,5 @@ class Ceiling:
         age_s = trial.model.sky.ranges.time.seconds - self._time_s
         if ranges != self._ranges or not 0 <= age_s < _KEPT_S:
             return False
-        growth = max(float((sigmas_m / self._sigmas_m).max()), 1.0)
+        growth = max(1.0, *(sigmas_m / self._sigmas_m).ravel().tolist())
         return _WIDE_MARGIN * growth * self._level_m < hal_m * (1 - self._decay_per_s * age_s)

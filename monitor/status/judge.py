@@ -40,6 +40,7 @@ Truth = Callable[[GpsTime], Floats | None]
 _SAME_EPOCH_S = 0.015  # a receiver may send one epoch in two formats, tagged some milliseconds apart
 _FIXES_BEFORE_RAW = 3  # a stream that has raw data sends some within its first few fixes
 
+_RUNGS = {operation.name: operation for operation in LADDER}
 _NO_RAW_DATA = Notice(
     "no_raw_data", Severity.WARNING, "The receiver sends only its own fix; integrity needs raw measurements"
 )
@@ -137,7 +138,7 @@ class Judge:
             message = f"The data is {age_s:.0f} s late: the link or this computer is too slow for it"
             assessment.notices.append(Notice("data_late", Severity.WARNING, message))
         # Limits of the user's own make another operation than the ladder's of that name.
-        key = operation.name if operation in LADDER else "own"
+        key = operation.name if operation == _RUNGS.get(operation.name) else "own"
         self._recoveries[assessment.service, key].rule(assessment, operation, self._elapsed_s)
 
     def hear(self, record: ReceiverFix | ReceiverStatus | SkyView, service: str) -> Result | None:

@@ -15,7 +15,7 @@ from monitor.settings.operations import LADDER, Operation
 from monitor.solver.model import Threats
 from monitor.solver.solver import Trial
 from monitor.status.ceiling import Ceiling
-from monitor.status.requirements import exceeds_a_limit, shortfalls
+from monitor.status.requirements import exceeded, shortfalls
 
 _LEAST_RATIO = 3.0  # another budget may lower a level, but hardly to a third
 
@@ -83,7 +83,7 @@ class Ladder:
         operation: Operation, own: Assessment, solved: tuple[Verdict, Assessment] | None
     ) -> bool:
         if solved is not None:
-            return solved[1].hpl_m is None or exceeds_a_limit(solved[1], operation)
+            return solved[1].hpl_m is None or bool(exceeded(solved[1], operation))
         load = max(
             (own.hpl_m or math.inf) / operation.hal_m, (own.vpl_m or 0.0) / (operation.val_m or math.inf)
         )

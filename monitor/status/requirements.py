@@ -1,7 +1,6 @@
 """The status that follows from an assessment and an operation's requirements."""
 
 import math
-from collections.abc import Iterator
 
 from monitor.results import Assessment, Notice, Severity, Status
 from monitor.settings.models import AlertSettings
@@ -31,23 +30,21 @@ def _rounded_up(metres: float) -> str:
     return f"{metres + 0.0499:.1f}"
 
 
-def _exceeded(assessment: Assessment, operation: Operation) -> Iterator[tuple[int, float, float]]:
-    """The place in _CRITERIA, the value and the limit."""
+def exceeded(assessment: Assessment, operation: Operation) -> list[tuple[int, float, float]]:
+    """For each limit that is passed: its place in _CRITERIA, the value and the limit."""
     sigma_up_m = assessment.accuracy.up_m if assessment.accuracy else math.inf
-    pairs = (
-        (assessment.hpl_m, operation.hal_m),
-        (assessment.vpl_m, operation.val_m),
-        (assessment.lpl_m, operation.lal_m),
-        (assessment.emt_m, operation.emt_limit_m),
-        (sigma_up_m, operation.sigma_up_limit_m),
+    criteria = (
+        (0, assessment.hpl_m, operation.hal_m),
+        (1, assessment.vpl_m, operation.val_m),
+        (2, assessment.lpl_m, operation.lal_m),
+        (3, assessment.emt_m, operation.emt_limit_m),
+        (4, sigma_up_m, operation.sigma_up_limit_m),
     )
-    for place, (value_m, limit_m) in enumerate(pairs):
-        if value_m is not None and limit_m is not None and not value_m <= limit_m:  # so that a NaN fails
-            yield place, value_m, limit_m
-
-
-def exceeds_a_limit(assessment: Assessment, operation: Operation) -> bool:
-    return any(_exceeded(assessment, operation))
+    return [
+        (place, value_m, limit_m)
+        for place, value_m, limit_m in criteria
+        if value_m is not None and limit_m is not None and not value_m <= limit_m  # so that a NaN fails
+    ]
 
 
 def shortfalls(assessment: Assessment, operation: Operation) -> list[Notice]:
@@ -57,7 +54,7 @@ def shortfalls(assessment: Assessment, operation: Operation) -> list[Notice]:
         explained = any(not _STATUS[notice.severity].usable for notice in assessment.notices)
         return [] if explained else [_NO_LEVEL]
     notices = []
-    for place, value_m, limit_m in _exceeded(assessment, operation):
+    for place, value_m, limit_m in exceeded(assessment, operation):
         code, name = _CRITERIA[place]
         message = f"{name}, {_rounded_up(value_m)} m, is over its limit of {limit_m:g} m"
         notices.append(Notice(code, Severity.WARNING, message))
@@ -81,9 +78,10 @@ def settle(assessment: Assessment) -> None:
 
 def blocked(assessment: Assessment) -> Status | None:
     """The status that its notices give to any operation, if that is not usable."""
-    general = (n.severity for n in assessment.notices if n.code != "operation_not_supported")
-    status = _STATUS[max(general, key=RANK.__getitem__, default=Severity.INFO)]
-    return None if status.usable else status
+    severities = [n.severity for n in assessment.notices if n.code != "operation_not_supported"]
+    if Severity.ALARM in severities:
+        return Status.ALARM
+    return Status.UNAVAILABLE if Severity.WARNING in severities else None
 
 
 class Recovery:

@@ -57,14 +57,19 @@ _UNITS = {
 } | {"DF513": 1e-9, "DF514": 1e-9}
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class UndatedEphemeris:
     """Its times hold the message's week field in place of a full week."""
 
     ephemeris: Ephemeris
 
     def at(self, toe: GpsTime) -> Ephemeris:
-        return replace(self.ephemeris, toe=toe, toc=toe.nearest(self.ephemeris.toc.tow_s))
+        return _dated(self, toe)
+
+
+@lru_cache(maxsize=512)
+def _dated(undated: UndatedEphemeris, toe: GpsTime) -> Ephemeris:
+    return replace(undated.ephemeris, toe=toe, toc=toe.nearest(undated.ephemeris.toc.tow_s))
 
 
 @lru_cache(maxsize=512)  # stations repeat each for an hour or more, and all systems have under 200 at a time

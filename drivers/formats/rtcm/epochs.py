@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
+from drivers.compiled import kernel
 from drivers.formats.locks import LockTracker
 from drivers.formats.rtcm.cells import Cells
 from drivers.gpstime import WEEK_S, GpsTime
 from drivers.records import Observations, Remark
 from drivers.signals import SIGNAL_CODES
-from drivers.systems import SATELLITE_SLOTS
 
 _MAX_MESSAGES = 64  # in one epoch; two dozen carry every signal twice over
 _DOUBT_EPOCHS = 60  # outlasts the interval of a constellation that is sent less often than the others
@@ -64,7 +64,6 @@ class EpochAssembler:
         self._claimed_last: set[int] = set()
         self._doubt: dict[int, int] = {}
         self._locks = LockTracker()
-        self._phase_detail = np.zeros(SATELLITE_SLOTS * len(SIGNAL_CODES), dtype=np.int64)
 
     def add(self, number: int, tow_ms: int, more: bool, cells: Cells) -> list[Epoch | Remark]:
         """Takes a message whose ranges are read. Its tag is in GPS time."""
@@ -154,28 +153,27 @@ class EpochAssembler:
         return [] if self._doubt.get(number, 1) else self.flush()
 
     def _join(self, tow_ms: int, parts: list[Cells]) -> Epoch:
-        parts.sort(key=lambda part: -part.detail)
-        slot = np.concatenate([part.satellite * len(SIGNAL_CODES) + part.signal for part in parts])
-        values = np.concatenate([part.values for part in parts], axis=1)
-        detail = np.array([part.detail for part in parts]).repeat([len(part.signal) for part in parts])
+        satellite, signal, values, detail = _merged(parts)
+        half_cycle, tow_s = values[6] > 0, tow_ms / 1000
+        state = 2 * detail + half_cycle  # message families may differ by whole cycles
+        slip = self._locks.slips(tow_s, satellite, signal, values[1], values[4], values[5], state)
+        return Epoch(tow_s, self._station, satellite, signal, values[:4], slip, half_cycle)
 
-        # Keep the first, and so the most detailed, of each signal that has a range or a phase.
-        rows = (~np.isnan(np.fmax(values[0], values[1]))).nonzero()[0]
-        rows = rows[slot[rows].argsort(kind="stable")]
-        first = np.ones(len(rows), dtype=bool)
-        first[1:] = slot[rows[1:]] != slot[rows[:-1]]
-        rows = rows[first]
-        slot, values, detail = slot[rows], values.take(rows, axis=1), detail[rows]
 
-        satellite, signal = np.divmod(slot, len(SIGNAL_CODES))
-        half_cycle = values[6] > 0
-        slip = np.zeros(len(rows), dtype=bool)
-        has = (~np.isnan(values[1])).nonzero()[0]
-        slip[has] = self._locks.slips(
-            tow_ms / 1000, satellite[has], signal[has], values[4][has], values[5][has], half_cycle[has]
-        ) | (self._phase_detail[slot[has]] != detail[has])  # message families may differ by whole cycles
-        self._phase_detail[slot[has]] = detail[has]
-        return Epoch(tow_ms / 1000, self._station, satellite, signal, values[:4], slip, half_cycle)
+@kernel("rtcm.merged")
+def _merged(parts: list[Cells]) -> tuple[Ints, Ints, Floats, Ints]:
+    """Satellite, signal, values and detail: the most detailed of each signal that has a range or a phase."""
+    parts = sorted(parts, key=lambda part: -part.detail)
+    slot = np.concatenate([part.satellite * len(SIGNAL_CODES) + part.signal for part in parts])
+    values = np.concatenate([part.values for part in parts], axis=1)
+    detail = np.array([part.detail for part in parts]).repeat([len(part.signal) for part in parts])
+    rows = (~np.isnan(np.fmax(values[0], values[1]))).nonzero()[0]
+    rows = rows[slot[rows].argsort(kind="stable")]
+    first = np.ones(len(rows), dtype=bool)
+    first[1:] = slot[rows[1:]] != slot[rows[:-1]]
+    rows = rows[first]
+    satellite, signal = np.divmod(slot[rows], len(SIGNAL_CODES))
+    return satellite, signal, values.take(rows, axis=1), detail[rows]
 
 
 def _contradict(one: Cells, other: Cells) -> bool:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drivers.arrays import Floats, Ints
+from drivers.compiled import kernel
 from drivers.formats.rtcm.cells import LIGHT_MS_M, Cells
 from drivers.navigation.bits import unsigned
 from drivers.signals import WAVELENGTH_M, signal_number
@@ -89,6 +90,7 @@ class _Layout:
     sign: Ints
     invalid: Ints
     scale: Floats
+    lock_s: Floats  # (2, indicators)
 
 
 def _positions(mask: int, width: int) -> list[int]:
@@ -134,6 +136,7 @@ def _layout(number: int, satellite_mask: int, signal_mask: int, cell_mask: int) 
         sign=spread([field.signed << field.width >> 1 for field in fields]),
         invalid=spread([1 << 32 if field.invalid is None else field.invalid for field in fields]),
         scale=spread([field.scale for field in fields]),
+        lock_s=_FINE_LOCK_S if level >= 6 else _COARSE_LOCK_S,
     )
 
 
@@ -151,8 +154,11 @@ def _layout_of(number: int, payload: bytes) -> _Layout:
 
 
 def decode_msm(number: int, payload: bytes) -> Cells:
-    layout = _layout_of(number, payload)
-    level = MSM_MESSAGES[number][1]
+    return _cells_of(_layout_of(number, payload), MSM_MESSAGES[number][1], payload)
+
+
+@kernel("rtcm.cells_of")
+def _cells_of(layout: _Layout, level: int, payload: bytes) -> Cells:
     # A 32-bit word starts at every byte, and no field is too wide for the word in which it begins.
     words = np.ndarray(len(payload) + 1, ">u4", payload + bytes(4), strides=(1,)).astype(np.int64)
     raw = ((words.take(layout.byte) >> layout.shift & layout.mask) ^ layout.sign) - layout.sign
@@ -167,6 +173,6 @@ def decode_msm(number: int, payload: bytes) -> Cells:
     values[1] = (rough_ms + phase_ms) * LIGHT_MS_M / layout.wavelength_m
     values[2] = -(rough_m_s + fine_m_s) / layout.wavelength_m
     values[3] = cn0_dbhz
-    values[4:6] = (_FINE_LOCK_S if level >= 6 else _COARSE_LOCK_S).take(lock.astype(np.int64), axis=1)
+    values[4:6] = layout.lock_s.take(lock.astype(np.int64), axis=1)
     values[6] = half_cycle
     return Cells(level, layout.satellite, layout.signal, values)

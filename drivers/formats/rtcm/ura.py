@@ -5,6 +5,7 @@ ephemerides. A whole constellation at index 2 could also be true, so both signs 
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 from drivers.formats.rtcm.ephemerides import UndatedEphemeris
 from drivers.navigation.accuracy import ura_m
@@ -12,6 +13,11 @@ from drivers.systems import System, system_of
 
 _WITNESSES = 6  # satellites, all with index 2
 _SUSPECT_M = ura_m(2)
+
+
+@lru_cache(maxsize=64)
+def _as_metres(undated: UndatedEphemeris) -> UndatedEphemeris:
+    return UndatedEphemeris(replace(undated.ephemeris, index_is_metres=True))
 
 
 class UraWatch:
@@ -39,6 +45,4 @@ class UraWatch:
         return self._marked([*earlier, undated] if self._in_metres != before else [undated])
 
     def _marked(self, items: list[UndatedEphemeris]) -> list[UndatedEphemeris]:
-        if not self._in_metres:
-            return items
-        return [replace(item, ephemeris=replace(item.ephemeris, index_is_metres=True)) for item in items]
+        return [*map(_as_metres, items)] if self._in_metres else items

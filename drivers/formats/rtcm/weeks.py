@@ -78,9 +78,12 @@ class Weeks:
         tow_s, stated = self._heard_tow_s, self._anchor
         if tow_s is None or stated is None or not self._stated:
             return
-        gps = [GpsTime(full_week(t.week, 1024, stated.week), t.tow_s) for t in self._gps_toes.values()]
-        toes = [toe for toe in (*gps, *self._whole_toes.values()) if toe.tow_s >= _GPS_LEAD_S]
-        weeks = [toe.week for toe in toes if abs(toe.tow_s - tow_s) < _FRESH_S]
+        from_s, until_s = tow_s - _FRESH_S, tow_s + _FRESH_S
+        gps, whole = (
+            [toe.week for toe in toes.values() if from_s < toe.tow_s < until_s and toe.tow_s >= _GPS_LEAD_S]
+            for toes in (self._gps_toes, self._whole_toes)
+        )
+        weeks = [full_week(week, 1024, stated.week) for week in gps] + whole
         if not (agreed := [week for week in set(weeks) if weeks.count(week) >= _WITNESSES]):
             return
         time, said = GpsTime(max(agreed), tow_s), stated.nearest(tow_s)

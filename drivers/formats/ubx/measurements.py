@@ -70,8 +70,7 @@ class MeasurementDecoder:
         tracking = blocks["tracking"]
         phase_cycles = _measured(blocks["phase_cycles"], tracking & PHASE_VALID != 0)
         has_phase = ~np.isnan(phase_cycles)
-        slip = np.zeros(len(rows), dtype=bool)
-        slip[has_phase] = self._slips(time, satellite[has_phase], signal[has_phase], blocks[has_phase])
+        slip = self._slips(time, satellite, signal, phase_cycles, blocks)
         observations = Observations(
             time,
             satellite,
@@ -111,11 +110,13 @@ class MeasurementDecoder:
         )
         return [observations]
 
-    def _slips(self, time: GpsTime, satellite: Ints, signal: Ints, blocks: Blocks) -> Bools:
+    def _slips(
+        self, time: GpsTime, satellite: Ints, signal: Ints, phase_cycles: Floats, blocks: Blocks
+    ) -> Bools:
         least_s = blocks["lock_ms"] / 1000
         most_s = np.where(blocks["lock_ms"] >= FULL_LOCK_MS, np.inf, least_s + _LOCK_ROUNDING_S)
-        shifted = blocks["tracking"] & HALF_CYCLE_SUBTRACTED != 0
-        return self._locks.slips(time.tow_s, satellite, signal, least_s, most_s, shifted)
+        shifted = (blocks["tracking"] & HALF_CYCLE_SUBTRACTED).astype(np.int64)
+        return self._locks.slips(time.tow_s, satellite, signal, phase_cycles, least_s, most_s, shifted)
 
 
 def receiver_time(week: int, tow_s: float) -> GpsTime:

@@ -22,7 +22,7 @@ from monitor.runtime.state import folder
 from monitor.runtime.state.entries import Entry, current, worth_keeping
 from monitor.runtime.state.format import Line, from_lines, to_lines
 from monitor.runtime.state.recall import Recall
-from monitor.simulation.writers import LABEL
+from monitor.simulation import LABEL
 
 _PATIENCE_S = 2.0  # with the disk, at the start and at the end
 _YOUNG_S, _OFTEN_S, _SELDOM_S = 120.0, 10.0, 60.0  # most is learnt in a run's first minutes

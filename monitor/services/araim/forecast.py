@@ -120,7 +120,7 @@ class AraimForecast:
                 message = f"Too few satellites for a position: {used[row].sum()} usable"
                 assessment.notices.append(Notice("too_few_satellites", Severity.WARNING, message))
             else:
-                assessment.accuracy = accuracy(accuracy_m2, views.los_enu[row, used[row]])
+                assessment.accuracy = accuracy(accuracy_m2, views.los_enu[row], used[row])
                 state(assessment, values.tolist(), self._settings)
         return assessments
 

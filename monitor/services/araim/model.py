@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from drivers.arrays import Floats, Ints, some
+from drivers.compiled import kernel
 from drivers.signals import SIGNAL_CODES
 from drivers.systems import PER_SYSTEM, system_of
 from monitor.integrity.problem import Blocks, Problem
@@ -76,34 +77,40 @@ class Modeller:
         self._named = lru_cache(maxsize=16)(self._name)
 
     def model(self, sky: Sky) -> AraimModel:
-        ranges, view = sky.ranges, sky.view
-        selection, rows, signal_m, p_sat = self._named(ranges.combinations, sky.selection)
+        view = sky.view
+        selection, rows, signal_m, p_sat = self._named(sky.ranges.combinations, sky.selection)
         model = AraimModel(service="araim", sky=sky, selection=selection, threats=self._threats)
         if view is None or not selection.names:
             return model
-        seen = selection.healthy & view.above_mask
         if condemned := sky.store.geos.condemned():
-            condemned.intersection_update(selection.satellite[seen].tolist())
+            condemned.intersection_update(selection.satellite[selection.healthy & view.above_mask].tolist())
             model.suspects = dict.fromkeys(condemned, 'SBAS says "do not use"')
-        divergence_m_s = np.abs(ranges.divergence_m_s)
-        # The ionosphere parts L1's code from its carrier, and noise a pair's: a fault parts both.
-        model.divergence_m_s = np.minimum(divergence_m_s[rows.column], divergence_m_s[rows.pair])[rows.first]
-
-        range_m, filters = smoothed_m(ranges, rows, self._divergence_limit_m_s)
         delays = model.ionosphere = self._ionosphere.delays(sky, view)
+        model.rows, model.divergence_m_s = self._rows(sky, view, selection, rows, signal_m, delays)
+        model.rows.problem.p_sat = p_sat
+        return model
+
+    @kernel("araim.rows")
+    def _rows(
+        self, sky: Sky, view: View, selection: Selection, rows: SignalRows, signal_m: Floats, delays: Delays
+    ) -> tuple[Rows, Floats]:
+        """The corrected ranges, and how fast each satellite's code is leaving its carrier."""
+        range_m, filters = smoothed_m(sky.ranges, rows, self._divergence_limit_m_s)
         owner, own_m2 = rows.owner, self._own_m2(sky, view, rows, filters)
         predicted_m = (view.range_m + view.troposphere_m)[owner] + rows.group_delay_m
         residual_m = range_m - predicted_m - rows.gamma * delays.delay_m[owner]
-        ionosphere_m2 = best_ionosphere.variance_m2(delays.sigma_m, int(np.count_nonzero(seen)))
+        seen = int(np.count_nonzero(selection.healthy & view.above_mask))
+        ionosphere_m2 = best_ionosphere.variance_m2(delays.sigma_m, seen)
         ionosphere_m2 = np.maximum(ionosphere_m2, (_surprise_m(rows, residual_m) / _SURPRISE_SIGMAS) ** 2)
         path_m2, system = np.array([ionosphere_m2, view.troposphere_m2]), selection.satellite // PER_SYSTEM
         problem = problem_of(view.sight.los_enu, rows, system, signal_m, path_m2, own_m2)
-        problem.p_sat = p_sat
         terms_m2 = terms_of(
             rows.first, rows.gamma, signal_m[0], path_m2, np.where(np.isnan(range_m), np.inf, own_m2)
         )
-        model.rows = Rows(view, residual_m, problem, terms_m2)
-        return model
+        rate_m_s = np.abs(sky.ranges.divergence_m_s)
+        # The ionosphere parts L1's code from its carrier, and noise a pair's: a fault parts both.
+        divergence_m_s = np.minimum(rate_m_s[rows.column], rate_m_s[rows.pair])[rows.first]
+        return Rows(view, residual_m, problem, terms_m2), divergence_m_s
 
     def _name(
         self, combinations: Combinations, selection: Selection

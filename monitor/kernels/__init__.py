@@ -1,0 +1,1 @@
+"""Compiled stand-ins for the arithmetic of an ordinary epoch. See `drivers.compiled`."""
