@@ -1,4 +1,7 @@
-"""Compiles the kernels while a wheel is built. Where that fails, the wheel is plain Python."""
+"""Compiles the kernels while a wheel is built. Where that fails, the wheel is plain Python.
+
+`python hatch_build.py` compiles them in this checkout, as an editable install does.
+"""
 
 import os
 import runpy
@@ -57,6 +60,18 @@ def compile_all(folder):
     return None
 
 
+def put_in_place(built):
+    for stale in list(ROOT.glob("*/kernels/built_*")):
+        shutil.rmtree(stale)
+    for folder in built.glob("*/kernels/built_*"):
+        shutil.copytree(folder, ROOT / folder.relative_to(built))
+
+
+def main():
+    with TemporaryDirectory() as folder:
+        return compile_all(folder) or put_in_place(Path(folder, "built"))
+
+
 class Kernels(BuildHookInterface):
     _folder = None
 
@@ -70,9 +85,7 @@ class Kernels(BuildHookInterface):
                 f"The kernels were not compiled, so the monitor will be slower:\n{failure}"
             )
         elif version == "editable":
-            for stale in list(ROOT.glob("*/kernels/built_*")):
-                shutil.rmtree(stale)
-            shutil.copytree(built, ROOT, dirs_exist_ok=True, copy_function=shutil.copy)
+            put_in_place(built)
         else:
             files = {str(path): path.relative_to(built).as_posix() for path in built.glob("*/kernels/*/*")}
             build_data["force_include"] |= files
@@ -84,4 +97,4 @@ class Kernels(BuildHookInterface):
 
 
 if __name__ == "__main__":
-    compile_one(*sys.argv[1:])
+    sys.exit(compile_one(*sys.argv[1:]) if sys.argv[1:] else main())

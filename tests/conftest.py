@@ -5,7 +5,7 @@ from itertools import count
 import pytest
 from hypothesis import settings
 
-from tests.support import NO_DATA, NO_PROGRAM, NOT_REMADE
+from tests.support import NO_DATA, NO_KERNELS, NO_PROGRAM, NOT_REMADE
 
 # Set before numpy loads: its threads only spin on matrices this small.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -58,6 +58,8 @@ def pytest_unconfigure(config):
             remedy = "`python -m validation.fetch FOLDER` fetches them; then set GNSS_INTEGRITY_DATA=FOLDER."
         elif reason == NOT_REMADE:
             remedy = "docs/validation.md says which, in its last section."
+        elif reason == NO_KERNELS:
+            remedy = "Install the project again where there is a C compiler."
         elif reason.startswith(NO_PROGRAM):
             remedy = "On Debian, .ci/run installs it."
         terminal.write_line(f"Left out: {number} tests, each of which {reason}. {remedy}")

@@ -12,6 +12,7 @@ ROOT = Path(__file__).parent.parent
 OWN = ROOT / "tests/data"
 NO_DATA, NO_PROGRAM = "needs the real recordings", "needs the program "
 NOT_REMADE = "needs data that cannot be remade"
+NO_KERNELS = "needs the compiled kernels"
 
 
 def data(relative):

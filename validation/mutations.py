@@ -17,11 +17,13 @@ def first_failure(mutation, folder):
     path = folder / mutation.file
     sound = path.read_text()
     path.write_text(sound.replace(mutation.sound, mutation.broken))
+    if in_kernel := "/kernels/" in mutation.file:
+        subprocess.run([sys.executable, folder / "hatch_build.py"], check=True)
     environment = os.environ | {
         "GNSS_INTEGRITY_DATA": str(data("").resolve()),
         "PYTHONPATH": str(folder),
         "PYTHONDONTWRITEBYTECODE": "1",
-        SWITCH: "off",  # or a kernel would do the work of the broken function
+        SWITCH: "" if in_kernel else "off",  # or a kernel would do the work of the broken function
     }
     paths, _, keyword = mutation.tests.partition(" -k ")
     command = [

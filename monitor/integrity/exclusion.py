@@ -172,6 +172,8 @@ def _verdict(
 
 
 def _judge(problem: Problem, y_m: Floats, rules: _Rules, held_out: Bools) -> Verdict:
+    # A clock's offset can be seconds, and would multiply the rounding errors of a weak geometry.
+    y_m = y_m - y_m[((problem.clock[:, None] == problem.clock) & ~held_out).argmax(axis=1)]
     fit = _fit(problem, y_m, rules, held_out)
     if fit is None:
         return Verdict.without_fix(len(y_m))

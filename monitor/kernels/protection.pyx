@@ -78,7 +78,8 @@ cdef tuple modes_of(Fit* fit, problem, support, allocation, portions):
 
 
 cdef design_of(Fit* fit, object[double, ndim=2] clocks):
-    """G. None for too many clocks, or for one that has no row in use."""
+    """G. None for too many clocks, or for one that has no row in use. Takes each clock's offset out of y."""
+    cdef double offset_m[MOST_UNKNOWNS]
     cdef Bool measured[MOST_UNKNOWNS]
     cdef Py_ssize_t unknowns = 3 + len(clocks.T), count = 0
     if unknowns > MOST_UNKNOWNS:
@@ -93,9 +94,14 @@ cdef design_of(Fit* fit, object[double, ndim=2] clocks):
             design[i, j] = row.design[j] if j < 3 else clocks[i, j - 3]
             if j >= 3 and design[i, j]:
                 row.clock = j
-        count += row.used and not measured[row.clock]
-        measured[row.clock] |= row.used
-    return design if count == unknowns - 3 else None
+        if row.used and not measured[row.clock]:
+            measured[row.clock], offset_m[row.clock] = True, row.y_m
+            count += 1
+    if count != unknowns - 3:
+        return None
+    for i in range(fit.m):
+        fit.row[i].y_m -= offset_m[fit.row[i].clock]
+    return design
 
 
 cdef separate(Fit* fit, modes, design, allocation, object[double, ndim=2] separations_m):

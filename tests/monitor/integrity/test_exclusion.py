@@ -106,6 +106,14 @@ def test_a_satellite_alone_on_its_clock_moves_nothing_and_cannot_be_compared():
     assert out(judge(sky, {7: 100})) == [7]
 
 
+@pytest.mark.parametrize("allocation", [LPV_200, replace(LPV_200, vertical_part=0.7)])
+def test_a_clock_that_is_seconds_out_does_not_move_the_position(allocation):
+    sigma_m = np.where(np.arange(18) < 2, 0.01, SKY.sigma_int_m)  # unequal weights cost digits
+    sky, y_m = replace(SKY, sigma_int_m=sigma_m), np.random.default_rng(0).normal(0, 0.5, 18)
+    near, far = (protect(sky, y_m + off_m, COMMITTED, allocation, np.zeros(18, bool)) for off_m in (0, 9e8))
+    assert far.correction_enu_m == pytest.approx(near.correction_enu_m, abs=1e-5)
+
+
 def test_galileo_alone_has_no_level_but_still_alarms():
     sky = open_sky(0, 9)
     healthy, faulty = judge(sky), judge(sky, {3: 200})
