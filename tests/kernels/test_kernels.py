@@ -11,8 +11,9 @@ from drivers.formats.rtcm.epochs import _merged
 from drivers.formats.rtcm.msm import MSM_MESSAGES, decode_msm
 from drivers.navigation.bits import crc24q, pack
 from drivers.records import Observations
+from drivers.systems import PER_SYSTEM
 from monitor.integrity.exclusion import Outcome, protect
-from monitor.integrity.mhss import HORIZONTAL, LPV_200
+from monitor.integrity.mhss import HORIZONTAL, LPV_200, Priors
 from monitor.integrity.problem import Blocks, Problem
 from monitor.integrity.risk import approach_risks
 from monitor.settings.gbas import GbasSettings
@@ -73,17 +74,15 @@ def test_under_corrections(shadow, name, references, service):
 
 
 def spoiled(epoch, rng):
-    """With one kind of damage to a few signals, to one constellation, or to all."""
-    n, name = (
-        len(epoch.signal),
-        rng.choice(["range_m", "phase_cycles", "doppler_hz", "cn0_dbhz", "slip", "gone"]),
-    )
-    hit = [rng.random(n) < 0.03, rng.random(n) < 0.3, epoch.satellite < 64, np.ones(n, bool)][rng.integers(4)]
+    """With one kind of damage to a few signals, to many, to one constellation, or to all."""
+    name = rng.choice(["range_m", "range_m", "phase_cycles", "doppler_hz", "cn0_dbhz", "slip", "gone"])
+    hit = rng.random(len(epoch.signal)) < rng.choice([0.03, 0.03, 0.3, 0.6, 1.0])
+    hit = epoch.satellite < PER_SYSTEM if rng.random() < 0.2 else hit
     if name == "gone":
         return replace(epoch, **{each: getattr(epoch, each)[~hit] for each in ARRAYS})
     if name == "slip":
         return replace(epoch, slip=hit)
-    change = rng.choice([np.nan, np.inf, 1e13, 400.0, 15.0, -8.0, 5.0, 1.0, 0.5])
+    change = rng.choice([np.nan, np.inf, 1e13, 400.0, 400.0, 15.0, -8.0, 5.0, 1.0, 0.5])
     return replace(epoch, **{name: np.where(hit, getattr(epoch, name) + change, getattr(epoch, name))})
 
 
@@ -102,50 +101,46 @@ def test_on_damaged_epochs(shadow, seed):
 
 
 def random_problem(rng):
-    """One or two rows for each satellite, on clocks of their own or not, some of them unsound."""
+    """Up to three rows for each satellite, on clocks of their own or not."""
     sky = open_sky(rng.integers(4, 12), rng.integers(0, 9), rng.integers(1000))
-    owner = np.arange(len(sky.clock)).repeat(rng.integers(1, rng.choice([2, 3, 3, 3]), len(sky.clock)))
-    second = np.diff(owner, prepend=-1) == 0
-    scale = np.exp(rng.normal(0, rng.choice([0.1, 1.5]), len(sky.clock)))[owner]
-    sigma_int_m, sigma_acc_m = sky.sigma_int_m[owner] * scale, sky.sigma_acc_m[owner] * scale
+    n, most_rows = len(sky.clock), rng.choice([1, 2, 3], p=[0.25, 0.7, 0.05])
+    owner = np.arange(n).repeat(rng.integers(1, most_rows + 1, n))
+    later, scale = np.diff(owner, prepend=-1) == 0, np.exp(rng.normal(0, rng.choice([0.1, 1.5]), n))
+    sigmas_m = [(each * scale)[owner] for each in (sky.sigma_int_m, sky.sigma_acc_m)]
     between = ((owner[:, None] == owner) - np.eye(len(owner))) * rng.uniform(0, 0.95)
-    blocks = Blocks(owner, *(between * np.outer(each, each) for each in (sigma_int_m, sigma_acc_m)))
-    clock, bias_m = (
-        2 * sky.clock[owner] + second * rng.integers(2),
-        np.full(len(owner), rng.choice([0, 0.75])),
-    )
-    problem = Problem(
-        sky.los_enu[owner],
-        clock,
-        sky.clock[owner],
-        sigma_int_m,
-        sigma_acc_m,
-        bias_m,
-        blocks if second.any() else None,
-    )
-    errors_m = np.linalg.cholesky(problem.accuracy_m2) @ rng.normal(0, rng.choice([1, 1, 2]), len(owner))
-    errors_m += (owner == 0) * sigma_acc_m * rng.choice([0, 0, 5, 7]) + 1e5 * clock
-    unsound = rng.random(len(owner)) < 0.04
-    return (
-        problem,
-        np.where(unsound, rng.choice([np.nan, 2e9]), errors_m),
-        (rng.random(len(sky.clock)) < 0.08)[owner],
-    )
+    blocks = Blocks(owner, *(between * np.outer(each, each) for each in sigmas_m)) if later.any() else None
+    clock = 2 * sky.clock[owner] + later * rng.integers(2)
+    bias_m = np.full(len(owner), rng.choice([0, 0.75]))
+    return Problem(sky.los_enu[owner], clock, sky.clock[owner], *sigmas_m, bias_m, blocks)
+
+
+def random_residuals(problem, rng):
+    """With a fault near its threshold in half the cases. Also makes some of the problem's numbers unsound."""
+    m = len(problem.clock)
+    residual_m = np.linalg.cholesky(problem.accuracy_m2) @ rng.normal(0, rng.choice([1, 1, 2]), m)
+    residual_m += (problem.owner == 0) * problem.sigma_acc_m * rng.choice([0, 0, 5, 7]) + 1e5 * problem.clock
+    for values in residual_m, problem.sigma_int_m, problem.sigma_acc_m, problem.bias_m, problem.los_enu:
+        values[rng.random(m) < 0.01] = rng.choice([np.nan, 2e9, -2e9])
+    return residual_m
+
+
+def random_threats(rng):
+    """Brief faults give modes that are listed, and yet too unlikely for the level."""
+    brief = Priors(1e-5, 10 ** rng.uniform(-11, -9), 1.0, 1e-6)
+    one_range = bool(rng.random() < 0.2)
+    usual = [LPV_200, HORIZONTAL][rng.integers(2)]
+    allocation = replace(usual, vertical_part=0.7, one_range=one_range, least_reach=4.0 * one_range)
+    return [COMMITTED, (brief, COMMITTED[1])][rng.integers(2)], allocation
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_on_random_geometries_near_the_thresholds(shadow, seed):
     rng, outcomes = np.random.default_rng(seed), set()
-    for _ in range(120):
-        problem, residual_m, held_out = random_problem(rng)
-        one_range = bool(rng.random() < 0.3)
-        allocation = replace(
-            [LPV_200, HORIZONTAL][rng.integers(2)],
-            vertical_part=0.7,
-            one_range=one_range,
-            least_reach=4.0 * one_range,
-        )
-        verdict = protect(problem, residual_m, COMMITTED, allocation, held_out, (1.0, 0.6))
+    for _ in range(200):
+        problem = random_problem(rng)
+        residual_m, held_out = random_residuals(problem, rng), rng.random(len(problem.first_rows)) < 0.08
+        problem = replace(problem)  # which forgets the covariance of the sound numbers
+        verdict = protect(problem, residual_m, *random_threats(rng), held_out[problem.owner], (1.0, 0.6))
         outcomes.add(verdict.outcome)
         if verdict.hpl_m:
             hal_m, val_m = np.array([verdict.hpl_m, verdict.vpl_m]) * rng.uniform(0.9, 1.5)
