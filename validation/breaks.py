@@ -12,6 +12,7 @@ class Mutation(NamedTuple):
 
 
 _RANGING, _SERVICES, _INTEGRITY = "monitor/ranging/", "monitor/services/", "monitor/integrity/"
+_KERNELS = "monitor/kernels/"
 _PIPELINE = "test_pipeline.py test_recordings.py integrity/test_budget.py status"
 
 MUTATIONS = [
@@ -243,5 +244,33 @@ MUTATIONS = [
         "_WIDE_MARGIN * growth *",
         "_WIDE_MARGIN *",
         "status",
+    ),
+    Mutation(
+        "let a kernel pass a separation over its threshold",
+        _KERNELS + "protection.pyx",
+        "fabs(separation_m) <= threshold_m",
+        "fabs(separation_m) <= 2 * threshold_m",
+        "../kernels",
+    ),
+    Mutation(
+        "let a kernel forget the unmonitored faults",
+        _KERNELS + "levels.pyx",
+        "allocation.phmi_hor - modes.p_common)",
+        "allocation.phmi_hor)",
+        "../kernels",
+    ),
+    Mutation(
+        "let a kernel's multipath fall out of step",
+        _KERNELS + "araim.pyx",
+        "0.13 + 0.53 *",
+        "0.13 + 0.52 *",
+        "../kernels",
+    ),
+    Mutation(
+        "let a kernel smooth across a slip",
+        _KERNELS + "smoothing.pyx",
+        "fabs(epoch.parted_m[i]) > limit_m",
+        "fabs(epoch.parted_m[i]) > 9 * limit_m",
+        "../kernels",
     ),
 ]

@@ -21,7 +21,7 @@ SETTLED = variances.SETTLED.tolist()
 cdef double GROUND_CURVE_FACTOR = antenna._GROUND_CURVE_FACTOR, UNKNOWN_DBHZ = antenna._UNKNOWN_DBHZ
 cdef double WEAK_SIGNAL_M = antenna._WEAK_SIGNAL_M, WEAK_SIGNAL_DBHZ = antenna._WEAK_SIGNAL_DBHZ
 cdef double INDEPENDENT = best_ionosphere._INDEPENDENT, GROUP_DELAY_M = best_ionosphere._GROUP_DELAY_M
-cdef double DIVERGENCE_SIGMA_M_S = model._DIVERGENCE_SIGMA_M_S, SURPRISE_SIGMAS = model._SURPRISE_SIGMAS
+cdef double DIVERGENCE_SIGMA_M_S = ionosphere.DIVERGENCE_SIGMA_M_S, SURPRISE_SIGMAS = model._SURPRISE_SIGMAS
 
 
 cdef struct Row:

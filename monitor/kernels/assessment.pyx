@@ -184,4 +184,4 @@ def sky_of(trial):
         if used[i]:
             sigmas_m[0, in_use], sigmas_m[1, in_use] = sigma_int_m[i], sigma_acc_m[i]
         actives, in_use = actives + active[i], in_use + used[i]
-    return (ranges.tobytes(), trial.obstructed), sigmas_m
+    return (ranges.tobytes(), trial.portions), sigmas_m

@@ -10,6 +10,7 @@ from monitor.geometry.frames import Place
 
 _SHELL_RATIO = 6378.1363 / (6378.1363 + 350.0)
 _BEIDOU_SHELL_RATIO = 6378 / (6378 + 375)
+DIVERGENCE_SIGMA_M_S = 0.004  # of code from carrier: twice the drift of the vertical delay on an active day
 
 # With no coefficients the model keeps its night-time floor, which is nearer the truth than nothing.
 _NIGHT_S = 5e-9

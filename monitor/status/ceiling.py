@@ -28,13 +28,13 @@ def _level_m(bound: Bound) -> float:
 
 @kernel("assessment.sky_of")
 def _sky(trial: Trial) -> tuple[object, Floats]:
-    """Which ranges there are, and the sigmas of those in use."""
+    """Which ranges there are, under what portions of the budget; and the sigmas of those in use."""
     assert trial.model.rows is not None
     problem, active, used = trial.model.rows.problem, trial.active, trial.verdict.used
     satellite = trial.model.selection.satellite[problem.owner]
     ranges = np.array([satellite, problem.clock, used]).compress(active, 1)
     sigmas_m = np.array([problem.sigma_int_m, problem.sigma_acc_m]).compress(used, 1)
-    return (ranges.tobytes(), trial.obstructed), sigmas_m
+    return (ranges.tobytes(), trial.portions), sigmas_m
 
 
 class Ceiling:

@@ -13,7 +13,7 @@ from drivers.navigation.bits import crc24q, pack
 from drivers.records import Observations
 from drivers.systems import PER_SYSTEM
 from monitor.integrity.exclusion import Outcome, protect
-from monitor.integrity.mhss import HORIZONTAL, LPV_200, Priors
+from monitor.integrity.mhss import HORIZONTAL, LPV_200, Priors, bound_of
 from monitor.integrity.problem import Blocks, Problem
 from monitor.integrity.risk import approach_risks
 from monitor.settings.gbas import GbasSettings
@@ -120,7 +120,7 @@ def random_residuals(problem, rng):
     residual_m = np.linalg.cholesky(problem.accuracy_m2) @ rng.normal(0, rng.choice([1, 1, 2]), m)
     residual_m += (problem.owner == 0) * problem.sigma_acc_m * rng.choice([0, 0, 5, 7]) + 1e5 * problem.clock
     for values in residual_m, problem.sigma_int_m, problem.sigma_acc_m, problem.bias_m, problem.los_enu:
-        values[rng.random(m) < 0.01] = rng.choice([np.nan, 2e9, -2e9])
+        values[rng.random(m) < 0.01] = rng.choice([np.nan, 1.5e9, -1.5e9])
     return residual_m
 
 
@@ -148,6 +148,21 @@ def test_on_random_geometries_near_the_thresholds(shadow, seed):
     assert shadow.wrong == []
     assert {Outcome.PASSED, Outcome.REPAIRED, Outcome.UNPROTECTED} <= outcomes
     assert min(shadow.answered["protection.protect"], shadow.declined["protection.protect"]) > 20
+
+
+def test_on_modes_too_weak_for_the_level(shadow):
+    """Such a mode keeps its whole probability, unless those of all of them would use up the budget."""
+    rng, allocation = np.random.default_rng(0), replace(LPV_200, vertical_part=0.7)
+    sound = protect(open_sky(10, 8), np.zeros(18), COMMITTED, allocation, np.zeros(18, bool)).bound
+    separation, kept_whole = sound.separation, 0
+    for _ in range(200):
+        weak = rng.random(len(separation.solvable)) < 0.2
+        modes = separation.modes._replace(p=np.where(weak, 10 ** rng.uniform(-12, -8), separation.modes.p))
+        changed = separation._replace(modes=modes, spread_m=separation.spread_m * np.where(weak, 1000, 1))
+        terms = bound_of(changed, allocation, 0.5, sound.accuracy_m2, sound.separations_m).terms
+        kept_whole += not terms.reach.all()
+    assert shadow.wrong == []
+    assert 20 < kept_whole < 200
 
 
 def test_on_messages_of_random_bits(shadow):

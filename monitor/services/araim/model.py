@@ -13,7 +13,7 @@ from monitor.integrity.problem import Blocks, Problem
 from monitor.ranging import antenna, best_ionosphere
 from monitor.ranging.best_ionosphere import BestIonosphere, Delays
 from monitor.ranging.combinations import Combinations
-from monitor.ranging.ionosphere import obliquity
+from monitor.ranging.ionosphere import DIVERGENCE_SIGMA_M_S, obliquity
 from monitor.ranging.selection import Selection
 from monitor.ranging.signal_rows import SignalRows, signal_rows, smoothed_m
 from monitor.ranging.sky import Sky, View
@@ -23,10 +23,8 @@ from monitor.services.araim.commitments import broadcast_accuracy_m, satellite_p
 from monitor.settings import Settings
 from monitor.solver.model import Model, Rows
 
-_DIVERGENCE_SIGMA_M_S = 0.004  # of code from carrier: twice the drift of the vertical delay on an active day
-_SURPRISE_SIGMAS = (
-    2.0  # a satellite's own two frequencies may put the model this far out before it is widened
-)
+# A satellite's own two frequencies may put the model this far out before it is widened.
+_SURPRISE_SIGMAS = 2.0
 
 
 @dataclass(kw_only=True)
@@ -65,7 +63,7 @@ def terms_of(first: Ints, gamma: Floats, ura_m: Floats, path_m2: Floats, own_m2:
 
 def divergence_m2(el_rad: Floats, lag_s: Floats | float) -> Floats:
     """What a changing ionosphere does to L1 when its own carrier smooths it."""
-    return (_DIVERGENCE_SIGMA_M_S * obliquity(el_rad) * lag_s) ** 2
+    return (DIVERGENCE_SIGMA_M_S * obliquity(el_rad) * lag_s) ** 2
 
 
 class Modeller:

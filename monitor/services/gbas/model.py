@@ -14,7 +14,7 @@ from monitor.integrity.problem import Problem
 from monitor.integrity.risk import GBAS_SHARE
 from monitor.ranging import antenna
 from monitor.ranging.combinations import Combinations
-from monitor.ranging.ionosphere import obliquity
+from monitor.ranging.ionosphere import DIVERGENCE_SIGMA_M_S, obliquity
 from monitor.ranging.selection import Plan, Selection, Selector
 from monitor.ranging.sky import Sky
 from monitor.ranging.smoothing import Ranges
@@ -37,7 +37,6 @@ PLANS = {
 
 # DO-253's limit, and twice that where an antenna has the ground's multipath; docs/gbas.md has the evidence.
 _D_R_LIMIT_M, _ROUGH_D_R_LIMIT_M = 0.976, 1.952
-_DIVERGENCE_SIGMA_M_S = 0.004  # twice the drift of the vertical delay on an active day
 _TROPOSPHERE_GRADIENT = 2e-6  # of the zenith delay along the ground, in metres per metre
 
 _RESTLESS = "its carrier keeps breaking, as in an ionospheric front"
@@ -160,7 +159,7 @@ class Corrector:
         gradient_m = errors.ionosphere_sigma_m(el_rad, self._settings.gbas.gradient_mm_km, distance_m, lag_m)
         lag_s = filter_lag_s(ranges.samples[columns], ranges.interval_s, TIME_CONSTANTS_S[self._which])
         seen_m_s = np.maximum(np.abs(ranges.divergence_m_s[columns]), corrections.divergence_m_s)
-        drift_m_s = np.maximum(_DIVERGENCE_SIGMA_M_S * obliquity(el_rad), seen_m_s)
+        drift_m_s = np.maximum(DIVERGENCE_SIGMA_M_S * obliquity(el_rad), seen_m_s)
         variance_m2: Floats = gradient_m**2 + (drift_m_s * (lag_s - corrections.lag_s)) ** 2
         return variance_m2
 

@@ -5,6 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from drivers.records import Observations
+from monitor.solver.reflections import BY_STRENGTH, BY_TESTS
+from monitor.status.ceiling import Ceiling
+from monitor.status.ladder import Ladder
 from tests.recordings import run
 from validation import scenes
 
@@ -24,3 +27,14 @@ def test_the_ceiling_gives_way_when_the_same_satellites_grow_noisy():
     listed = ["npa" in result.operations_met for result in run(records, hal=3000, val=5000)]
     apart = [result.status.usable for result in run(records, operation="npa")]
     assert listed == apart and listed[40] and not listed[-1]
+
+
+def test_a_ceiling_does_not_serve_another_portion_of_the_budget(monkeypatch):
+    trials, climb = [], Ladder.climb
+    monkeypatch.setattr(Ladder, "climb", lambda *given: trials.append(given[2]) or climb(*given))
+    given = scenes.scene("araim simulated")
+    run([record for _, record in given.events[: given.epochs[40]]])
+    widened = trials[-1]._replace(obstructed=True, portions=BY_STRENGTH)
+    ceiling = Ceiling(widened, widened.verdict.bound)
+    assert ceiling.clears(widened, 3704.0)
+    assert not ceiling.clears(widened._replace(portions=BY_TESTS), 3704.0)
