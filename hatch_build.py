@@ -3,6 +3,7 @@
 `python hatch_build.py` compiles them in this checkout, as an editable install does.
 """
 
+import compileall
 import os
 import runpy
 import shutil
@@ -76,6 +77,9 @@ class Kernels(BuildHookInterface):
     _folder = None
 
     def initialize(self, version, build_data):
+        if version == "editable":  # pip does this for a wheel, and the monitor may not be allowed to
+            for package in compiled["PACKAGES"]:
+                compileall.compile_dir(ROOT / package, quiet=2)
         if not compiled["wanted"]() or sys.maxsize < 2**32:  # the kernels take 64-bit indices
             return
         self._folder = TemporaryDirectory()

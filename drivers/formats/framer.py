@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.compiled import kernel
 from drivers.formats.sieve import MAX_SENTENCE, MAX_UBX_PAYLOAD, pass_false_syncs
 from drivers.navigation.bits import crc24q
 
@@ -115,6 +116,7 @@ def _checked(data: bytes, start: int, end: int) -> Frame | None:
     return Frame(Protocol.NMEA, body) if b"%02X" % reduce(xor, body) == data[end - 2 : end].upper() else None
 
 
+@kernel("decoding.ubx_checksum")
 def _ubx_checksum(body: bytes) -> bytes:
     """Fletcher's sums. The second weights each byte by its distance from the end, modulo 256."""
     second = np.frombuffer(body, np.uint8).dot(_UBX_WEIGHTS[-len(body) :])

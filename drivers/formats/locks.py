@@ -18,7 +18,7 @@ class LockTracker:
         self._least_s = np.zeros(slots)
         self._state = np.zeros(slots, np.int64)
 
-    @kernel("rtcm.slips")
+    @kernel("decoding.slips")
     def slips(
         self,
         tow_s: float,

@@ -53,7 +53,7 @@ def _crc_by_position() -> tuple[NDArray[np.uint32], Ints]:
     return np.concatenate(rows[::-1]).astype(np.uint32), np.arange(len(rows)) * 256
 
 
-@kernel("rtcm.crc24q")
+@kernel("decoding.crc24q")
 def crc24q(data: bytes) -> int:
     if len(data) in _VECTOR_BYTES:
         shares, starts = _crc_by_position()

@@ -7,6 +7,7 @@ import pytest
 
 import monitor
 from drivers import compiled
+from drivers.formats.files import FileDecoder
 from drivers.formats.rtcm.epochs import _merged
 from drivers.formats.rtcm.msm import MSM_MESSAGES, decode_msm
 from drivers.navigation.bits import crc24q, pack
@@ -34,6 +35,7 @@ def test_every_kernel_does_nearly_all_the_work_of_a_quiet_station(shadow, tmp_pa
     log = tmp_path / "start.rtcm3"
     log.write_bytes(data("logs/rtcm-str24-msm4-weekroll.rtcm3").read_bytes()[:150_000])
     assert len(list(monitor.replay(log))) > 100
+    assert FileDecoder().feed(data("logs/ubx-l1-static-coldstart.ubx").read_bytes()[:50_000])
     assert shadow.wrong == []
     assert [p.name for p in pairs() if shadow.answered[p.name] <= 5 * shadow.declined[p.name]] == []
 
@@ -177,7 +179,7 @@ def test_on_messages_of_random_bits(shadow):
             crc24q(body[: rng.integers(800)])
         _merged(parts)
     assert shadow.wrong == []
-    assert shadow.answered["rtcm.merged"] == 100
+    assert shadow.answered["decoding.merged"] == 100
 
 
 def test_the_comparison_sees_a_millimetre_in_a_range_and_a_thousandth_of_a_risk():

@@ -160,7 +160,7 @@ class EpochAssembler:
         return Epoch(tow_s, self._station, satellite, signal, values[:4], slip, half_cycle)
 
 
-@kernel("rtcm.merged")
+@kernel("decoding.merged")
 def _merged(parts: list[Cells]) -> tuple[Ints, Ints, Floats, Ints]:
     """Satellite, signal, values and detail: the most detailed of each signal that has a range or a phase."""
     parts = sorted(parts, key=lambda part: -part.detail)

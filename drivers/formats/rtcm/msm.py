@@ -157,7 +157,7 @@ def decode_msm(number: int, payload: bytes) -> Cells:
     return _cells_of(_layout_of(number, payload), MSM_MESSAGES[number][1], payload)
 
 
-@kernel("rtcm.cells_of")
+@kernel("decoding.cells_of")
 def _cells_of(layout: _Layout, level: int, payload: bytes) -> Cells:
     # A 32-bit word starts at every byte, and no field is too wide for the word in which it begins.
     words = np.ndarray(len(payload) + 1, ">u4", payload + bytes(4), strides=(1,)).astype(np.int64)

@@ -1,4 +1,4 @@
-"""RTCM's checksum, the cells of an MSM, and the joining of an epoch's messages."""
+"""Checksums, the cells of an MSM, the joining of an epoch's messages, and its slips."""
 
 from libc.math cimport NAN, fmod, isnan
 
@@ -28,6 +28,14 @@ def crc24q(data):
     for byte in bytes(data):
         crc = ((crc & 0xFFFF) << 8) ^ CRC_TABLE[(crc >> 16) ^ byte]
     return crc
+
+
+def ubx_checksum(body):
+    cdef unsigned char byte, first = 0, second = 0
+    for byte in bytes(body):
+        first += byte
+        second += first
+    return bytes((first, second))
 
 
 def cells_of(layout, level, bytes payload):
