@@ -24,6 +24,12 @@ def chi_square_limit(degrees: int) -> float:
     return inverse_chi_square_tail(degrees, P_FA_CHI_SQUARE) if degrees > 0 else math.inf
 
 
+def _best_first(chi_square: Floats) -> list[int]:
+    """Either of a clock's only two satellites fits as well as the other, and rounding must not choose."""
+    order: list[int] = np.log1p(chi_square).round(6).argsort(kind="stable").tolist()
+    return order
+
+
 class Search:
     """Among the rows that are `used`, for the residuals `y_m` of all rows."""
 
@@ -43,7 +49,7 @@ class Search:
         chi_square = chi_squares(self._design, self._weight, keep.astype(np.float64), self._y_m)
         # A remainder with nothing to spare fits any fault perfectly, which proves nothing.
         checked = keep[self._problem.first_rows].sum(axis=0) > 3 + (self._wholes.T @ keep).sum(axis=0)
-        best_first = [k for k in np.argsort(chi_square).tolist() if spare[k] > 0 and checked[k]]
+        best_first = [k for k in _best_first(chi_square) if spare[k] > 0 and checked[k]]
         return chi_square, [k for k in best_first if chi_square[k] <= chi_square_limit(spare[k])]
 
     def _apart(self, used: Bools) -> float:
@@ -77,7 +83,7 @@ class Search:
         for count in range(1, _MOST_AT_ONCE + 1):
             keep = kept[:, None] & ~self._singles
             chi_square, fitting = self._fits(keep)
-            kept = keep[:, best := int(chi_square.argmin())]
+            kept = keep[:, best := _best_first(chi_square)[0]]
             if (2 * self._members(kept) <= members).any():
                 return
             if count > 2 and best in fitting and chi_square[best] <= self._apart_ever - _FAR_BETTER:

@@ -114,6 +114,11 @@ def test_a_clock_that_is_seconds_out_does_not_move_the_position(allocation):
     assert far.correction_enu_m == pytest.approx(near.correction_enu_m, abs=1e-5)
 
 
+def test_of_two_equally_likely_culprits_the_first_is_excluded_whatever_the_rounding():
+    sky = open_sky(10, 8, clock=[0] * 8 + [1] * 2 + [2] * 8)
+    assert [out(judge(sky, {9: 200}, seed=seed)) for seed in range(20)] == [[8]] * 20
+
+
 def test_galileo_alone_has_no_level_but_still_alarms():
     sky = open_sky(0, 9)
     healthy, faulty = judge(sky), judge(sky, {3: 200})
