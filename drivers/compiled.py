@@ -47,7 +47,7 @@ def _load(package: str, name: str) -> Callable[..., Any] | None:
         return None
 
 
-def decline(*_: object, **__: object) -> Any:
+def _decline(*_: object, **__: object) -> Any:
     return NotImplemented
 
 
@@ -62,7 +62,7 @@ class Pair:
         return _load(self.function.__module__.partition(".")[0], self.name)
 
     def _first_call(self, *arguments: object, **named: object) -> Any:
-        self.kernel = self.load() or decline
+        self.kernel = self.load() or _decline
         return self.kernel(*arguments, **named)
 
 

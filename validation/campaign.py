@@ -131,6 +131,8 @@ def main():
     with ProcessPoolExecutor(arguments.jobs) as pool:
         reports = list(pool.map(each, names))
     runs = [run for report in reports for run in report.runs]
+    if not runs:
+        parser.error("no scene and fault have these names, so nothing was tried")
 
     for title, within in (("Within", True), ("Outside", False)):
         chosen = [run for run in runs if run.within == within]

@@ -49,10 +49,8 @@ class Arcs:
         arcs = cls.of(np.zeros((24, len(noise_gain))))
         arcs.passed[:] = arcs.with_input[:] = 1.0
         arcs.carrier_m[:] = arcs.geometry_free_m[:] = arcs.doppler_m_s[:] = np.nan
-        arcs.scatter_m2[:], arcs.scatter_samples[:] = (
-            (_SCATTER_PRIOR_M * noise_gain) ** 2,
-            _SCATTER_PRIOR_SAMPLES,
-        )
+        arcs.scatter_m2[:] = (_SCATTER_PRIOR_M * noise_gain) ** 2
+        arcs.scatter_samples[:] = _SCATTER_PRIOR_SAMPLES
         return arcs
 
 

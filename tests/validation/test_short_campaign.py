@@ -88,3 +88,10 @@ def test_the_sigmas_bound_a_real_stations_errors():
 @pytest.mark.parametrize("mutation", mutations.MUTATIONS, ids=lambda mutation: mutation.what)
 def test_each_deliberate_break_still_fits_the_source(mutation):
     assert (ROOT / mutation.file).read_text().count(mutation.sound) == 1
+
+
+def test_a_campaign_with_no_runs_does_not_pass(monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", ["campaign", "no such scene"])
+    with pytest.raises(SystemExit, match="2"):
+        campaign.main()
+    assert "nothing was tried" in capsys.readouterr().err
