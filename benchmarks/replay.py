@@ -1,4 +1,4 @@
-"""The CPU time of whole processes on real logs, ours beside RTKLIB's: python -m benchmarks.replay
+"""The CPU time of whole processes on real logs, ours beside RTKLIB's: python -m benchmarks.replay [LOG]
 
 RTKLIB converts with convbin and solves single points with rnx2rtkp; it computes no protection level.
 """
@@ -55,7 +55,7 @@ def main():
         compileall.compile_dir(ROOT / package, quiet=1)
     print("| Log | Systems | Ours, s | RTKLIB, s | Ratio | Ratio to `single.conf` |\n|---|---|" + "--:|" * 4)
     with TemporaryDirectory() as name:
-        for file, options in LOGS.items():
+        for file, options in (each for each in LOGS.items() if all(word in each[0] for word in sys.argv[1:])):
             # Taking turns spreads the machine's moods over both programs.
             rounds = [[*one_round(data(f"logs/{file}"), options, Path(name))] for _ in range(ROUNDS)]
             medians_s = [statistics.median(each) for each in zip(*rounds, strict=True)]
