@@ -15,7 +15,7 @@ test: $(VENV)/installed-dev
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint --max-line-length 110 */kernels/*.p[xy][dix]
+	PATH="$(BIN):$$PATH" cython-lint --max-line-length 110 */kernels/*.p[xy][dix]
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
