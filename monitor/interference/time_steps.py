@@ -50,6 +50,9 @@ class TimeSteps:
         return None
 
     def _common_codes_m(self) -> list[Floats]:
+        oldest, previous, latest = (ranges.combinations for ranges in self._recent)
+        if oldest is previous is latest:
+            return [ranges.code_m for ranges in self._recent]
         shared = sorted(set.intersection(*(set(r.combinations.identity.tolist()) for r in self._recent)))
         return [r.code_m[r.combinations.identity.searchsorted(shared)] for r in self._recent]
 

@@ -20,10 +20,9 @@ from monitor.integrity.risk import approach_risks
 from monitor.settings.gbas import GbasSettings
 from tests.kernels.shadow import Shadow, differences, pairs
 from tests.monitor.integrity.skies import COMMITTED, open_sky
+from tests.monitor.test_pipeline import rows
 from tests.recordings import records, run
 from tests.support import OWN, data
-
-ARRAYS = ("satellite", "signal", "range_m", "phase_cycles", "doppler_hz", "cn0_dbhz", "slip", "half_cycle")
 
 
 @pytest.fixture
@@ -81,7 +80,7 @@ def spoiled(epoch, rng):
     hit = rng.random(len(epoch.signal)) < rng.choice([0.03, 0.03, 0.3, 0.6, 1.0])
     hit = epoch.satellite < PER_SYSTEM if rng.random() < 0.2 else hit
     if name == "gone":
-        return replace(epoch, **{each: getattr(epoch, each)[~hit] for each in ARRAYS})
+        return rows(epoch, ~hit)
     if name == "slip":
         return replace(epoch, slip=hit)
     change = rng.choice([np.nan, np.inf, 1e13, 400.0, 400.0, 15.0, -8.0, 5.0, 1.0, 0.5])
